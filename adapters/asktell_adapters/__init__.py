@@ -1,0 +1,1 @@
+"""The adapters that come with asktell. The core finds them by entry point."""

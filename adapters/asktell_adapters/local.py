@@ -1,0 +1,119 @@
+"""Jobs as processes on this machine, each in its own session so that it outlives the driver."""
+
+import errno
+import os
+import socket
+import subprocess
+from collections.abc import Collection, Sequence
+from contextlib import suppress
+
+import psutil
+
+from asktell.errors import AsktellError
+from asktell.runner.adapter import Job, Phase, Status, Unavailable
+from asktell.simulator.runfolder import HEARTBEAT, RunFolder
+
+SILENCE_OF_THE_DEAD = 9 * HEARTBEAT
+
+
+class LocalAdapter:
+    name = "local"
+    poll_interval = 0.5
+    file_wait = 0.0
+
+    def __init__(self) -> None:
+        self._host = socket.gethostname()
+        self._children: dict[str, subprocess.Popen[bytes]] = {}
+
+    def submit(self, job: Job) -> str:
+        self._reap()
+        try:
+            # The name is an argument only so that the process can be found by it.
+            child = subprocess.Popen(
+                ["/bin/sh", str(job.script.relative_to(job.folder)), job.name],
+                cwd=job.folder,
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.DEVNULL,
+                start_new_session=True,
+            )
+        except OSError as error:
+            passing = error.errno in (errno.EAGAIN, errno.ENOMEM)
+            raise (Unavailable if passing else AsktellError)(
+                f"cannot start a job: {error}"
+            ) from None
+        self._children[job.name] = child
+        return f"{self._host}:{child.pid}"
+
+    def poll(self, jobs: Sequence[Job]) -> dict[str, Status]:
+        self._reap()
+        wrappers = self._wrappers(jobs)
+        return {job.name: self._status(job, wrappers.get(job.name)) for job in jobs}
+
+    def cancel(self, jobs: Sequence[Job]) -> None:
+        self._reap()
+        wrappers = self._wrappers(jobs)
+        for wrapper in wrappers.values():
+            with suppress(psutil.Error):
+                wrapper.terminate()  # it ends its whole tree, by force if need be
+        if orphaned := {job.name for job in jobs} - wrappers.keys():
+            _kill_leftovers(orphaned)
+
+    def _status(self, job: Job, wrapper: psutil.Process | None) -> Status:
+        if wrapper:
+            return Status(Phase.RUNNING, handle=f"{self._host}:{wrapper.pid}")
+        folder = RunFolder(job.folder)
+        host = (folder.claimant() or job.handle or "").rpartition(":")[0]
+        # A driver on another host started it, so only its signs of life can be seen from here.
+        if host not in ("", self._host) and not folder.report():
+            return Status(Phase.RUNNING if folder.silence() < SILENCE_OF_THE_DEAD else Phase.GONE)
+        return Status(Phase.GONE)
+
+    def _wrappers(self, jobs: Sequence[Job]) -> dict[str, psutil.Process]:
+        """A process counts only if it bears the job's name: a process id alone may be reused."""
+        found, missing = {}, set()
+        for job in jobs:
+            child, pid = self._children.get(job.name), (job.handle or "").rpartition(":")[2]
+            with suppress(psutil.Error):
+                if child:
+                    found[job.name] = psutil.Process(child.pid)
+                elif pid.isdecimal() and _is_wrapper(
+                    process := psutil.Process(int(pid)), [job.name]
+                ):
+                    found[job.name] = process
+            if job.name not in found:
+                missing.add(job.name)
+        for process in psutil.process_iter() if missing else ():
+            with suppress(psutil.Error, IndexError):
+                if _is_wrapper(process, missing):
+                    found[process.cmdline()[2]] = process
+        return found
+
+    def _reap(self) -> None:
+        for name, child in list(self._children.items()):
+            if child.poll() is not None:
+                self._children.pop(name, None)
+
+
+def _is_wrapper(process: psutil.Process, names: Collection[str]) -> bool:
+    try:
+        return os.getsid(process.pid) == process.pid and _job_name(process) in names
+    except OSError:
+        return False
+
+
+def _job_name(process: psutil.Process) -> str | None:
+    words = process.cmdline()
+    return words[2] if len(words) == 3 and words[0] == "/bin/sh" else None
+
+
+def _kill_leftovers(names: Collection[str]) -> None:
+    """End what remains of jobs whose wrapper was itself killed."""
+    leftovers = []
+    for process in psutil.process_iter():
+        with suppress(psutil.Error):
+            if _job_name(process) in names or process.environ().get("ASKTELL_ATTEMPT") in names:
+                leftovers += [process, *process.children(recursive=True)]
+    for process in leftovers:
+        with suppress(psutil.Error):
+            process.kill()

@@ -1,0 +1,1 @@
+"""The study file: schema, transactions and migrations. All SQL is here."""

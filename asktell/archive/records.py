@@ -1,0 +1,40 @@
+"""The rows of the archive, as the layers above see them."""
+
+from typing import Any, NamedTuple
+
+
+class Evaluation(NamedTuple):
+    id: int
+    state: str
+    #: "search", "enqueued" or "added". Added results do not count against the budget.
+    origin: str
+    params: dict[str, Any]
+    outputs: dict[str, Any]
+    reason: str | None = None
+    prediction: float | None = None
+    filtered: int = 0
+    memo: dict[str, Any] | None = None
+    #: Its place in the order in which results arrived.
+    arrival: int | None = None
+    asked_at: float | None = None
+    told_at: float | None = None
+
+
+class Attempt(NamedTuple):
+    """One try at running an evaluation's simulation."""
+
+    #: Unique across studies; the job carries it, and is found by it.
+    name: str
+    evaluation: int
+    number: int
+    adapter: str
+    #: Relative to the study's folder.
+    folder: str
+    created_at: float
+    #: The adapter's id for the job, once it is known.
+    handle: str | None = None
+    #: None while the attempt is open; then "complete", "failed", "retry" or "cancelled".
+    outcome: str | None = None
+    reason: str | None = None
+    started_at: float | None = None
+    ended_at: float | None = None

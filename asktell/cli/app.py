@@ -1,0 +1,141 @@
+"""The commands and their options."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import asktell
+
+app = typer.Typer(
+    help="Optimize expensive simulations in few runs, and never lose one.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+StudyFile = Annotated[Path, typer.Argument(metavar="STUDY.toml", help="The study file.")]
+Database = Annotated[Path, typer.Argument(metavar="STUDY.db", help="The study's database.")]
+Budget = Annotated[int | None, typer.Option(help="The new total number of trials.")]
+Workers = Annotated[int | None, typer.Option(help="How many simulations run at once.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+
+
+class Format(StrEnum):
+    CSV = "csv"
+    JSON = "json"
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"asktell {asktell.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_print_version, is_eager=True, help="Print the version."
+        ),
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def init(
+    path: Annotated[Path, typer.Argument(help="The file, or a folder for it.")] = Path(
+        "study.toml"
+    ),
+) -> None:
+    """Write a commented study file that runs as it is."""
+    from asktell.cli import starting
+
+    starting.init(path)
+
+
+@app.command()
+def check(study_file: StudyFile) -> None:
+    """Validate a study file, run one point and show what happened."""
+    from asktell.cli import starting
+
+    starting.check(study_file)
+
+
+@app.command()
+def run(study_file: StudyFile, budget: Budget = None, workers: Workers = None) -> None:
+    """Run a study, or continue it if its database exists."""
+    from asktell.cli import running
+
+    running.run(study_file, budget, workers)
+
+
+@app.command()
+def resume(database: Database, budget: Budget = None, workers: Workers = None) -> None:
+    """Continue a study from its database, running the command stored there."""
+    from asktell.cli import running
+
+    running.resume(database, budget, workers)
+
+
+@app.command()
+def stop(
+    database: Database,
+    cancel: Annotated[bool, typer.Option("--cancel", help="Cancel the running jobs.")] = False,
+    detach: Annotated[
+        bool, typer.Option("--detach", help="Leave the running jobs for resume to pick up.")
+    ] = False,
+) -> None:
+    """End a run. By default the driver first waits for its running jobs."""
+    from asktell.cli import running
+
+    running.stop(database, cancel, detach)
+
+
+@app.command()
+def status(database: Database, as_json: AsJson = False) -> None:
+    """Show how far a study has come."""
+    from asktell.cli import viewing
+
+    viewing.status(database, as_json)
+
+
+@app.command()
+def best(database: Database, as_json: AsJson = False) -> None:
+    """Show the best design."""
+    from asktell.cli import viewing
+
+    viewing.best(database, as_json)
+
+
+@app.command()
+def show(
+    database: Database,
+    id: Annotated[int, typer.Argument(metavar="ID", help="The trial's id.")],
+    as_json: AsJson = False,
+) -> None:
+    """Show one trial and its attempts."""
+    from asktell.cli import viewing
+
+    viewing.show(database, id, as_json)
+
+
+@app.command()
+def export(
+    database: Database,
+    format: Annotated[
+        Format | None, typer.Option(help="By default csv, or json if --output ends in .json.")
+    ] = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="A file instead of stdout.")
+    ] = None,
+) -> None:
+    """Write out every evaluation."""
+    from asktell.cli import viewing
+
+    viewing.export(database, format, output)

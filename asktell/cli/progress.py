@@ -1,0 +1,126 @@
+"""What a run shows on stderr: a line for each result, and on a terminal a live bar below them."""
+
+import logging
+import sys
+import time
+from collections import deque
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Self
+
+from rich.console import Console
+from rich.live import Live
+from rich.progress_bar import ProgressBar
+from rich.table import Table
+from rich.text import Text
+
+from asktell.archive.records import Evaluation
+from asktell.report.text import duration, headline, number
+from asktell.runner.loop import Loop
+from asktell.study.engine import Engine
+from asktell.study.trial import State
+
+log = logging.getLogger("asktell")
+
+
+class _StderrHandler(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        # sys.stderr is looked up each time, since the live bar redirects it. A lost terminal or a
+        # full log must not end the run.
+        with suppress(OSError):
+            print(
+                f"{time.strftime('%H:%M:%S')}  {record.getMessage()}", file=sys.stderr, flush=True
+            )
+
+
+@contextmanager
+def messages_on_stderr() -> Iterator[None]:
+    log.setLevel(logging.INFO)
+    log.addHandler(handler := _StderrHandler())
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)
+
+
+class Progress:
+    def __init__(self, engine: Engine, path: Path, workers: int) -> None:
+        self.loop: Loop | None = None
+        self._engine, self._path, self._workers = engine, path, workers
+        ledger = engine.ledger
+        own = [e for e in ledger.evaluations if e.origin != "added"]
+        self._done = sum(e.state != State.PENDING for e in own)
+        self._failed = sum(e.state == State.FAILED for e in own)
+        self._best = self._describe_best()
+        self._began = time.time()
+        self._durations: deque[float] = deque(maxlen=100)
+        self._live: Live | None = None
+
+    def __enter__(self) -> Self:
+        budget, workers = self._engine.ledger.definition.budget, self._workers
+        log.info(
+            "%s: %s, %s",
+            self._path,
+            f"{self._done} of {budget} trials done"
+            if budget is not None
+            else "no budget: stop with Ctrl-C",
+            f"{workers} at a time",
+        )
+        if sys.stderr.isatty():
+            console = Console(stderr=True)
+            self._live = Live(get_renderable=self._render, console=console, redirect_stdout=False)
+            self._live.start()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        if self._live:
+            with suppress(OSError):
+                self._live.stop()
+
+    def on_result(self, result: Evaluation) -> None:
+        ledger = self._engine.ledger
+        self._done += 1
+        self._failed += result.state == State.FAILED
+        if result.asked_at and result.told_at and result.asked_at >= self._began:
+            self._durations.append(result.told_at - result.asked_at)
+        self._best = self._describe_best()
+        leads = any(leader.id == result.id for leader in self._engine.standings.front())
+        if leads or result.state == State.FAILED or not self._live:
+            mark = "  (best so far)" if len(ledger.problem.objectives) == 1 else "  (on the front)"
+            log.info(
+                "[%s] trial %d: %s%s",
+                self._count(),
+                result.id,
+                headline(ledger.problem, result),
+                mark if leads else "",
+            )
+
+    def _count(self) -> str:
+        budget = self._engine.ledger.definition.budget
+        return f"{self._done}" if budget is None else f"{self._done}/{budget}"
+
+    def _describe_best(self) -> str:
+        front = self._engine.standings.front()
+        if len(self._engine.ledger.problem.objectives) > 1:
+            return f"{len(front)} on the front"
+        return f"best {number(self._engine.trial(front[0]).value)}" if front else "no best yet"
+
+    def _render(self) -> Table:
+        budget, running = (
+            self._engine.ledger.definition.budget,
+            self.loop.running if self.loop else 0,
+        )
+        parts = [
+            f"{self._count()} done",
+            f"{running} running",
+            f"{self._failed} failed",
+            self._best,
+        ]
+        if (durations := list(self._durations)) and budget is not None and running:
+            rounds = max(budget - self._done, 0) / self._workers
+            parts.append(f"{duration(max(rounds, 0.5) * sum(durations) / len(durations))} left")
+        row = Table.grid(padding=(0, 2))
+        bar = ProgressBar(total=budget, completed=self._done, width=14)
+        row.add_row(bar, Text(", ".join(parts), no_wrap=True))
+        return row

@@ -1,0 +1,161 @@
+"""`run`, `resume` and `stop`."""
+
+import shlex
+import signal
+import sys
+import time
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import anyio
+import typer
+
+from asktell.archive.claim import is_claimed
+from asktell.cli.progress import Progress, messages_on_stderr
+from asktell.cli.viewing import open_study
+from asktell.errors import AsktellError, InputError, located
+from asktell.report.text import describe_best
+from asktell.runner import setup
+from asktell.runner.adapter import Adapter
+from asktell.runner.control import Control, Stop
+from asktell.runner.jobs import JobEvaluator
+from asktell.runner.loop import CANCEL_PATIENCE, Loop, driving
+from asktell.runner.options import RunOptions
+from asktell.simulator import inputs
+from asktell.simulator.simulation import Simulation
+from asktell.simulator.studyfile import read_study_file
+from asktell.study import standings
+from asktell.study.definition import Definition, read_budget
+from asktell.study.engine import Engine, check_definition
+
+
+@dataclass(frozen=True)
+class Loaded:
+    """A study that has been checked from end to end."""
+
+    definition: Definition
+    snapshot: dict[str, Any]
+    run: dict[str, Any]
+    simulation: Simulation
+    adapter: Adapter
+    options: RunOptions
+    #: The fields of the definition that a study file gave.
+    given: dict[str, Any]
+
+
+def load(path: Path, budget: int | None, workers: int | None) -> Loaded:
+    file = read_study_file(path)
+    given = file.given if budget is None else file.given | {"budget": read_budget(budget)}
+    run = file.run if workers is None else file.run | {"workers": workers}
+    home = path.parent.absolute()
+    with located(path):
+        definition = Definition(**given)
+        check_definition(definition)
+        snapshot = inputs.snapshot(file.simulator, home)
+        simulation, adapter, options = setup.bind(snapshot, definition, home, run)
+    definition = replace(definition, precision=asdict(simulation.precision))
+    return Loaded(definition, snapshot, run, simulation, adapter, options, given)
+
+
+def run(path: Path, budget: int | None, workers: int | None) -> None:
+    loaded = load(path, budget, workers)
+    database = path.with_suffix(".db")
+    # All that resume needs goes in with the first commit, so no kill can leave half a study.
+    documents = {"simulator": loaded.snapshot, "run": loaded.run}
+    engine = Engine.create_or_open(database, loaded.definition, documents)
+    with messages_on_stderr(), driving(engine):
+        with located(database):
+            definition = engine.ledger.definition.continued(loaded.given)
+        _drive(engine, replace(loaded, definition=definition), database)
+
+
+def resume(path: Path, budget: int | None, workers: int | None) -> None:
+    engine = open_study(path, readonly=False)
+    with messages_on_stderr(), driving(engine):
+        _drive(engine, _stored(engine, budget, workers), path)
+
+
+def stop(path: Path, cancel: bool, detach: bool) -> None:
+    if cancel and detach:
+        raise InputError("give either --cancel or --detach, not both")
+    engine = open_study(path, readonly=False)
+    assert engine.path
+    if is_claimed(engine.path):
+        _ask_driver_to_stop(
+            engine, Stop.CANCEL if cancel else Stop.DETACH if detach else Stop.DRAIN
+        )
+    elif not (jobs := len(engine.ledger.attempts(only_open=True))):
+        _say("Nothing is running.")
+    elif cancel:
+        control = Control()
+        control.request(Stop.CANCEL, "asktell stop")
+        snapshot, run = engine.ledger.documents["simulator"], engine.ledger.documents["run"]
+        with messages_on_stderr(), driving(engine):
+            simulation, adapter, options = setup.bind(
+                snapshot, engine.ledger.definition, engine.path.parent, run
+            )
+            evaluator = JobEvaluator(engine, simulation, adapter, options, control)
+            anyio.run(Loop(engine, evaluator, options, control).run)
+        if left := len(engine.ledger.attempts(only_open=True)):
+            raise AsktellError(f"{left} jobs could not be cancelled; try again later")
+        _say("No job is left running.")
+    else:
+        _say(f"No driver is running, but {jobs} of its jobs may be. --cancel ends them.")
+
+
+def _ask_driver_to_stop(engine: Engine, how: Stop) -> None:
+    assert engine.path
+    with engine.ledger.transaction() as changes:
+        changes.documents["stop"] = how.name.lower()
+    if how == Stop.DRAIN:
+        _say("The driver will stop once its running jobs have finished. --cancel ends them now.")
+        return
+    deadline = time.monotonic() + CANCEL_PATIENCE + 30
+    while is_claimed(engine.path):
+        if time.monotonic() > deadline:
+            raise AsktellError("the driver has been asked to stop, but is still running")
+        time.sleep(0.1)
+    _say("The driver has stopped.")
+
+
+def _stored(engine: Engine, budget: int | None, workers: int | None) -> Loaded:
+    assert engine.path
+    snapshot, definition = setup.stored_snapshot(engine), engine.ledger.definition
+    if budget is not None:
+        definition = replace(definition, budget=read_budget(budget))
+    run = engine.ledger.documents["run"] | ({} if workers is None else {"workers": workers})
+    bound = setup.bind(snapshot, definition, engine.path.parent, run)
+    return Loaded(definition, snapshot, run, *bound, given={})
+
+
+def _drive(engine: Engine, loaded: Loaded, path: Path) -> None:
+    control = Control()
+    setup.attach(engine, loaded.snapshot, loaded.simulation, loaded.run, loaded.definition)
+    evaluator = JobEvaluator(engine, loaded.simulation, loaded.adapter, loaded.options, control)
+    with (
+        control.handling(signal.SIGINT, signal.SIGTERM, signal.SIGHUP),
+        Progress(engine, path, loaded.options.workers) as progress,
+    ):
+        progress.loop = Loop(engine, evaluator, loaded.options, control, progress.on_result)
+        anyio.run(progress.loop.run)
+
+    if control.signal != signal.SIGHUP:  # after which there is no terminal to write to
+        reason, resume = (
+            standings.stop_reason(engine.ledger),
+            f"asktell resume {shlex.quote(str(path))}",
+        )
+        if reason and not engine.ledger.pending:
+            _say(
+                f"Finished: {reason}."
+                + (f" For more: {resume} --budget N" if "budget" in reason else "")
+            )
+        else:
+            _say(f"Stopped by {control.cause}. To continue: {resume}")
+        print(describe_best(engine))
+    if control.signal:
+        raise typer.Exit(128 + control.signal)
+
+
+def _say(message: str) -> None:
+    print(message, file=sys.stderr)

@@ -1,0 +1,40 @@
+"""The errors a user can act on. Anything else that is raised is a bug in asktell."""
+
+import difflib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+
+class AsktellError(Exception):
+    """Something the user can put right; the message names the cause and the fix."""
+
+
+class InputError(AsktellError, ValueError):
+    """An argument or a setting is wrong."""
+
+
+class StorageError(AsktellError):
+    """The study's files cannot be read or written."""
+
+
+def closest(word: object, known: Iterable[str]) -> str | None:
+    by_lower = {name.lower(): name for name in known}
+    close = difflib.get_close_matches(str(word).lower(), by_lower, n=1)
+    return by_lower[close[0]] if close else None
+
+
+def suggest(word: object, known: Iterable[str]) -> str:
+    """The sentence that follows "unknown name": the likely one, or else all of them."""
+    names = list(known)
+    if likely := closest(word, names):
+        return f"Did you mean {likely!r}?"
+    return f"Use one of: {', '.join(names)}." if names else "None is defined."
+
+
+@contextmanager
+def located(where: object) -> Iterator[None]:
+    """Put the file or field in front of any InputError raised inside."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None

@@ -1,0 +1,1 @@
+"""Bridges to the conventions of other tools."""

@@ -1,0 +1,1 @@
+"""What is being optimized: variables, objectives and constraints, and the unit cube."""

@@ -1,0 +1,83 @@
+"""A whole problem, and how a set of outputs is judged against it."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from asktell.errors import InputError
+from asktell.problem.constraints import Constraint
+from asktell.problem.space import Floats, Space
+from asktell.problem.variables import Choice
+
+
+class Problem:
+    def __init__(
+        self,
+        space: Space,
+        minimize: Sequence[str],
+        maximize: Sequence[str],
+        constraints: Sequence[str],
+    ) -> None:
+        self.space = space
+        self.objectives = [*minimize, *maximize]
+        #: Multiplying by these turns every objective into one to minimize.
+        self.signs = np.array([1.0] * len(minimize) + [-1.0] * len(maximize))
+        self.constraints = [Constraint(text) for text in constraints]
+        variables = set(space.names)
+        self.on_variables = [c for c in self.constraints if c.names <= variables]
+        self.on_outputs = [c for c in self.constraints if not c.names <= variables]
+        used = [*self.objectives, *(name for c in self.constraints for name in sorted(c.names))]
+        #: The outputs that a result must hold.
+        self.needed = [name for name in dict.fromkeys(used) if name not in variables]
+
+        if len(set(self.objectives)) < len(self.objectives):
+            raise InputError(f"an objective is named twice in {self.objectives}; name each once")
+        for name in variables.intersection(used):
+            variable = space.variables[name]
+            if isinstance(variable, Choice) and any(isinstance(c, str) for c in variable.choices):
+                raise InputError(f"{name!r} is a choice of texts, so it cannot be used as a number")
+
+    def measure(self, x: Floats, outputs: Sequence[Mapping[str, Any]]) -> tuple[Floats, Floats]:
+        """Objectives (all to be minimized) and constraint margins, a row per complete result."""
+        values = {name: np.array([o[name] for o in outputs], dtype=float) for name in self.needed}
+        if self.constraints or len(values) < len(self.objectives):
+            values |= self.space.columns(x)
+        objectives = np.array([values[name] for name in self.objectives]).T * self.signs
+        return objectives, _margins([*self.on_outputs, *self.on_variables], values, len(x))
+
+    def variable_margins(self, x: Floats) -> Floats:
+        """Margins of the constraints that need no run, for a matrix of points."""
+        return _margins(self.on_variables, self.space.columns(x), len(x))
+
+    def allows(self, x: Floats) -> NDArray[np.bool_]:
+        return np.asarray((self.variable_margins(x) <= 0).all(axis=1))
+
+    def broken(self, values: Mapping[str, Any]) -> list[Constraint]:
+        """Of the constraints that `values` suffice to check, those that do not hold."""
+        return [
+            constraint
+            for constraint in self.constraints
+            if constraint.names <= values.keys()
+            and not all(margin <= 0 for margin in constraint.margins(values))
+        ]
+
+    def flaw(self, params: Mapping[str, Any], outputs: Mapping[str, Any]) -> str | None:
+        """Why these outputs make a failed evaluation, if they do."""
+        for name in self.needed:
+            if outputs[name] is None or not math.isfinite(outputs[name]):
+                return f"{name} is {outputs[name]}"
+        for constraint in self.on_outputs:
+            if not np.isfinite(constraint.margins({**outputs, **params})).all():
+                return f"the constraint {constraint.text!r} is undefined for these outputs"
+        return None
+
+
+def _margins(constraints: Sequence[Constraint], values: Mapping[str, Floats], rows: int) -> Floats:
+    columns = [margin for constraint in constraints for margin in constraint.margins(values)]
+    if not columns:
+        return np.empty((rows, 0))
+    margins = np.column_stack([np.broadcast_to(column, rows) for column in columns])
+    return np.where(np.isnan(margins), np.inf, margins)

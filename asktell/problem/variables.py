@@ -1,0 +1,210 @@
+"""The three kinds of design variable."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, fields
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+
+from asktell.errors import InputError, located, suggest
+from asktell.settings import build, check_keys, check_range, check_type
+
+Value = float | int | str | bool
+
+MAX_VARIABLES = 1_000
+MAX_CHOICES = 10_000
+MAX_REAL = 1e300  # so that high - low is finite
+MAX_INTEGER = 10**15  # so that every integer is exact as a float
+
+
+@dataclass(frozen=True)
+class Real:
+    """A real number from `low` to `high`, both included.
+
+    `log` searches by ratio, not by difference. `step` allows only `low`, `low + step` and so on.
+    `digits` rounds proposals to that many significant digits. `start` is tried first.
+    """
+
+    low: float
+    high: float
+    _: KW_ONLY
+    log: bool = False
+    step: float | None = None
+    digits: int | None = None
+    start: float | None = None
+
+    def __post_init__(self) -> None:
+        for key in ("low", "high", "step", "start"):
+            if (value := getattr(self, key)) is not None or key in ("low", "high"):
+                check_type(key, value, float)
+                check_range(key, value, -MAX_REAL, MAX_REAL)
+                object.__setattr__(self, key, float(value))
+        check_type("digits", self.digits, int | None)
+        check_range("digits", self.digits, 1, 17)
+        _check_interval(self, stepped=self.step is not None)
+
+    def accept(self, value: Any) -> float:
+        """`value` as a plain float, if the variable can take it."""
+        check_type("the value", value, float)
+        _check_within(self, value)
+        if self.step is None:
+            return float(value)
+        steps = (value - self.low) / self.step
+        if abs(steps - round(steps)) > 1e-6:
+            raise InputError(f"{value} is not {self.low} plus a multiple of the step {self.step}")
+        return self.on_step(round(steps))
+
+    def on_step(self, count: int) -> float:
+        # In decimal, so that three steps of 0.1 reach the simulator as 0.3.
+        return float(Decimal(repr(self.low)) + count * Decimal(repr(self.step)))
+
+
+@dataclass(frozen=True)
+class Integer:
+    """A whole number from `low` to `high`, both included. The keywords are those of `Real`."""
+
+    low: int
+    high: int
+    _: KW_ONLY
+    log: bool = False
+    step: int = 1
+    start: int | None = None
+
+    def __post_init__(self) -> None:
+        for key in ("low", "high", "step", "start"):
+            if (value := getattr(self, key)) is not None or key != "start":
+                object.__setattr__(self, key, _whole(key, value))
+        _check_interval(self, stepped=self.step != 1)
+
+    def accept(self, value: Any) -> int:
+        """`value` as a plain int, if the variable can take it."""
+        whole = _whole("the value", value)
+        _check_within(self, whole)
+        if (whole - self.low) % self.step:
+            raise InputError(f"{whole} is not {self.low} plus a multiple of the step {self.step}")
+        return whole
+
+
+@dataclass(frozen=True)
+class Choice:
+    """One of several texts, numbers or booleans, which have no order."""
+
+    choices: Sequence[Value]
+    _: KW_ONLY
+    start: Value | None = None
+
+    def __post_init__(self) -> None:
+        if isinstance(self.choices, str | set | frozenset) or not isinstance(
+            self.choices, Iterable
+        ):
+            raise InputError(f'choices must be a list such as ["al", "ti"], not {self.choices!r}')
+        choices = tuple(plain(choice) for choice in self.choices)
+        check_range("the number of choices", len(choices), 1, MAX_CHOICES)
+        for choice in choices:
+            check_type("a choice", choice, str | float | bool)
+            if isinstance(choice, float) and not math.isfinite(choice):
+                raise InputError(f"a choice must be finite, not {choice}")
+        if len(set(choices)) < len(choices):
+            raise InputError(f"choices {list(choices)} has a repeat; list each one once")
+        object.__setattr__(self, "choices", choices)
+        if self.start is not None:
+            with located("start"):
+                object.__setattr__(self, "start", self.accept(self.start))
+
+    def accept(self, value: Any) -> Value:
+        """The choice that equals `value`."""
+        if value not in self.choices:
+            raise InputError(f"{value!r} is not a choice. {suggest(value, map(str, self.choices))}")
+        return self.choices[self.choices.index(value)]
+
+
+Variable = Real | Integer | Choice
+Variables = Mapping[str, Any] | Iterable[Any]
+
+
+def plain(value: Any) -> Any:
+    """A NumPy scalar as its Python equal; anything else unchanged."""
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def read_variables(variables: Variables) -> dict[str, Variable]:
+    """Named variables from a mapping or a list, of variables, pairs or study-file tables."""
+    if isinstance(variables, str) or not isinstance(variables, Iterable):
+        raise InputError(
+            'variables must be a mapping such as {"width": (1.0, 5.0)} or a list of pairs, '
+            f"not {variables!r}. To open a stored study, use Study.open(path)"
+        )
+    if not isinstance(variables, Mapping):
+        variables = {f"x{index}": entry for index, entry in enumerate(variables)}
+    check_range("the number of variables", len(variables), 1, MAX_VARIABLES)
+    named = {}
+    for name, entry in variables.items():
+        with located(f"variable {name!r}"):
+            if not isinstance(name, str) or not name.strip() or name.startswith("asktell."):
+                raise InputError("a name must be text, and not begin with 'asktell.'")
+            named[name] = _read_variable(entry)
+    return named
+
+
+def as_table(variable: Variable) -> dict[str, Any]:
+    """The variable as a study file would give it."""
+    table = {
+        field.name: list(value) if isinstance(value, tuple) else value
+        for field in fields(variable)
+        if (value := getattr(variable, field.name)) is not field.default
+    }
+    return table | {"integer": True} if isinstance(variable, Integer) else table
+
+
+def _read_variable(entry: Any) -> Variable:
+    if isinstance(entry, Real | Integer | Choice):
+        return entry
+    if isinstance(entry, Mapping):
+        keys = ["low", "high", "log", "step", "digits", "start", "integer", "choices"]
+        check_keys(entry, keys)
+        table = dict(entry)
+        check_type("integer", integer := table.pop("integer", False), bool)
+        if integer:  # TOML reads 1e3 as a float
+            table |= {k: int(v) for k, v in table.items() if type(v) is float and v.is_integer()}
+        kind: Callable[..., Variable] = (
+            Choice if "choices" in table else Integer if integer else Real
+        )
+        return build(kind, table)
+    if isinstance(entry, list | tuple | np.ndarray) and len(entry) == 2:
+        if any(isinstance(end, str) for end in entry):
+            raise InputError(f"a pair is (low, high); for choices use Choice({list(entry)})")
+        return Real(*entry)
+    raise InputError(f"give a low and a high bound, or choices, not {entry!r}")
+
+
+def _whole(key: str, value: Any) -> int:
+    check_type(key, value, float)
+    check_range(key, value, -MAX_INTEGER, MAX_INTEGER)
+    if value != int(value):
+        raise InputError(f"{key} must be a whole number, not {value}")
+    return int(value)
+
+
+def _check_within(variable: Real | Integer, value: float) -> None:
+    if not variable.low <= value <= variable.high:
+        raise InputError(f"{value} is outside the bounds, {variable.low} to {variable.high}")
+
+
+def _check_interval(variable: Real | Integer, stepped: bool) -> None:
+    check_type("log", variable.log, bool)
+    if variable.low > variable.high:
+        raise InputError(f"low ({variable.low}) is above high ({variable.high}); swap them")
+    if variable.log and variable.low <= 0:
+        raise InputError(f"a log scale needs low above 0, not {variable.low}")
+    if variable.log and stepped:
+        raise InputError("log and step cannot be combined; drop one")
+    if variable.step is not None:
+        if variable.step <= 0:
+            raise InputError(f"step must be above 0, not {variable.step}")
+        if (variable.high - variable.low) / variable.step > 2 * MAX_INTEGER:
+            raise InputError(f"step {variable.step} is too fine for these bounds; drop it")
+    if variable.start is not None:
+        with located("start"):
+            object.__setattr__(variable, "start", variable.accept(variable.start))

@@ -1,0 +1,95 @@
+"""Evaluations as JSON and CSV."""
+
+import csv
+import json
+import math
+from datetime import UTC, datetime
+from typing import Any, TextIO
+
+from asktell.archive.records import Evaluation
+from asktell.study.engine import Engine
+
+_LEADING = ["id", "state"]
+_TRAILING = ["feasible", "reason", "origin", "prediction", "filtered", "asked_at", "told_at"]
+
+
+def record(engine: Engine, evaluation: Evaluation) -> dict[str, Any]:
+    trial = engine.trial(evaluation)
+    return {
+        "id": trial.id,
+        "state": trial.state.value,
+        "params": trial.params,
+        "outputs": trial.outputs,
+        "value": trial.value,
+        "feasible": trial.feasible,
+        "reason": trial.reason,
+        "origin": evaluation.origin,
+        "prediction": evaluation.prediction,
+        "filtered": evaluation.filtered,
+        "asked_at": _timestamp(evaluation.asked_at),
+        "told_at": _timestamp(evaluation.told_at),
+    }
+
+
+def dumps(data: Any, indent: int | None = 2) -> str:
+    """Strict JSON, in which NaN and infinity have to be text."""
+    try:
+        return json.dumps(data, indent=indent, allow_nan=False)
+    except ValueError:
+        return json.dumps(_strict(data), indent=indent)
+
+
+def write_json(engine: Engine, file: TextIO) -> None:
+    file.write("[")
+    for index, evaluation in enumerate(engine.ledger.evaluations):
+        file.write(f"{',' if index else ''}\n{dumps(record(engine, evaluation), None)}")
+    file.write("\n]\n")
+
+
+def write_csv(engine: Engine, file: TextIO) -> None:
+    ledger = engine.ledger
+    variables = ledger.problem.space.names
+    outputs = dict.fromkeys(ledger.problem.needed)
+    for evaluation in ledger.evaluations:
+        outputs |= dict.fromkeys(evaluation.outputs)
+    own = [*_LEADING, *_TRAILING]
+    header = [
+        *_LEADING,
+        *(f"params.{name}" if name in own else name for name in variables),
+        *(f"outputs.{name}" if name in own or name in variables else name for name in outputs),
+        *_TRAILING,
+    ]
+    writer = csv.writer(file, lineterminator="\n")
+    writer.writerow(map(_cell, header))
+    for evaluation in ledger.evaluations:
+        row = record(engine, evaluation)
+        cells = [
+            *(row[key] for key in _LEADING),
+            *(row["params"][name] for name in variables),
+            *(row["outputs"].get(name) for name in outputs),
+            *(row[key] for key in _TRAILING),
+        ]
+        writer.writerow(map(_cell, cells))
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, bool | list | dict):
+        return dumps(value, None)
+    # A spreadsheet would run such text as a formula. An apostrophe is its own mark for "just text".
+    if isinstance(value, str) and value.lstrip()[:1] in ("=", "+", "-", "@", "'"):
+        value = f"'{value}"
+    return value.replace("\r", "\n") if isinstance(value, str) else value
+
+
+def _strict(data: Any) -> Any:
+    if isinstance(data, dict):
+        return {key: _strict(value) for key, value in data.items()}
+    if isinstance(data, list):
+        return [_strict(value) for value in data]
+    return str(data) if isinstance(data, float) and not math.isfinite(data) else data
+
+
+def _timestamp(seconds: float | None) -> str | None:
+    if seconds is None:
+        return None
+    return datetime.fromtimestamp(seconds, UTC).isoformat(timespec="milliseconds")

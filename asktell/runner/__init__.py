@@ -1,0 +1,1 @@
+"""The anyio loop that drives a study: ask, launch, collect, tell."""

@@ -1,0 +1,113 @@
+"""Driving a study from Python."""
+
+import asyncio
+import signal
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
+from typing import Any
+
+import anyio
+
+from asktell.errors import InputError
+from asktell.runner import setup
+from asktell.runner.adapter import Adapter
+from asktell.runner.control import TICK, Control
+from asktell.runner.functions import FunctionEvaluator
+from asktell.runner.jobs import JobEvaluator
+from asktell.runner.loop import Evaluator, Loop, driving
+from asktell.runner.options import read_run_options
+from asktell.simulator import inputs
+from asktell.simulator.simulator import Simulator
+from asktell.study.engine import Engine
+from asktell.study.study import Study, engine_of
+
+Objective = Simulator | Callable[..., Any]
+
+
+def run(
+    study: Study,
+    objective: Objective,
+    *,
+    workers: int = 1,
+    adapter: str | Adapter = "local",
+    **options: Any,
+) -> None:
+    """Evaluate trials, `workers` at a time, until the study is done.
+
+    `objective` is a `Simulator`, or a function, plain or async, that takes the variables as keywords
+    or as one dict and returns what `Study.tell` takes. An exception fails the trial. Several workers
+    call a plain function from threads. `options` are the other keys of a study file's `[run]`.
+
+    Ctrl-C waits for what is running, a second one cancels it, and either then raises
+    KeyboardInterrupt. A long row of failures raises AsktellError. Calling again continues the study.
+    """
+    control = Control()
+    engine = engine_of(study)
+
+    def drive(may_block: bool) -> None:
+        anyio.run(
+            _drive, engine, objective, adapter, options | {"workers": workers}, control, may_block
+        )
+
+    with control.handling(signal.SIGINT):
+        if _is_loop_running():  # as in a notebook
+            with ThreadPoolExecutor(1) as pool:
+                future = pool.submit(drive, False)
+                while not future.done():  # in short waits, which Ctrl-C can interrupt on Windows
+                    wait([future], TICK)
+                future.result()
+        else:
+            drive(True)
+    if control.signal:
+        raise KeyboardInterrupt
+
+
+async def run_async(
+    study: Study,
+    objective: Objective,
+    *,
+    workers: int = 1,
+    adapter: str | Adapter = "local",
+    **options: Any,
+) -> None:
+    """`run` for async code. Cancelling it leaves a simulator's jobs for the next call to pick up."""
+    run = options | {"workers": workers}
+    await _drive(engine_of(study), objective, adapter, run, Control(), False)
+
+
+async def _drive(
+    engine: Engine,
+    objective: Objective,
+    adapter: str | Adapter,
+    run: dict[str, Any],
+    control: Control,
+    may_block: bool,
+) -> None:
+    if not isinstance(adapter, str | Adapter):
+        raise InputError(f"adapter must be a name such as 'local', or an adapter, not {adapter!r}")
+    run["adapter"] = adapter if isinstance(adapter, str) else adapter.name
+    options = read_run_options(run)
+    evaluator: Evaluator
+    with driving(engine):
+        if isinstance(objective, Simulator):
+            if not engine.path:
+                raise InputError("a simulator needs a stored study; give Study a path='study.db'")
+            home, definition = engine.path.parent, engine.ledger.definition
+            snapshot = inputs.snapshot(objective, home)
+            given = None if isinstance(adapter, str) else adapter
+            simulation, adapter, _ = setup.bind(snapshot, definition, home, run, given)
+            setup.attach(engine, snapshot, simulation, run, definition)
+            evaluator = JobEvaluator(engine, simulation, adapter, options, control)
+        elif adapter != "local":
+            raise InputError(f"the adapter {options.adapter!r} runs a Simulator, not a function")
+        else:
+            evaluator = FunctionEvaluator(engine, objective, control, options.workers, may_block)
+        await Loop(engine, evaluator, options, control).run()
+
+
+def _is_loop_running() -> bool:
+    try:
+        asyncio.get_running_loop()
+    except RuntimeError:
+        return False
+    return True

@@ -1,0 +1,167 @@
+"""Seeing one attempt through, from wherever the last driver left it.
+
+The attempt is committed before anything is submitted, and the wrapper's claim lets it run only
+once. So a driver that is unsure whether a job went in looks for it, and failing that submits again.
+"""
+
+import shutil
+from collections.abc import Awaitable, Callable
+from dataclasses import replace
+
+import anyio
+from anyio import to_thread
+
+from asktell.archive.records import Attempt, Evaluation
+from asktell.errors import AsktellError, InputError, StorageError
+from asktell.runner.adapter import Job, Phase, Status
+from asktell.runner.control import Control, Stop
+from asktell.runner.dispatcher import Dispatcher, Watch
+from asktell.simulator.runfolder import SCRIPT, Report, RunFolder
+from asktell.simulator.simulation import Simulation, Verdict
+
+BRIEF_WAIT = 2.0  # seconds for files, when the job is known to have been cut short
+NEARLY_FULL = 1 << 16  # bytes free, below which a failure is put down to the disk
+
+
+class Halt(Exception):
+    """The study cannot go on. The attempt is over, and its point is not to blame."""
+
+    def __init__(self, error: AsktellError) -> None:
+        self.error = error
+
+
+class AttemptRun:
+    def __init__(
+        self,
+        attempt: Attempt,
+        evaluation: Evaluation,
+        simulation: Simulation,
+        dispatcher: Dispatcher,
+        control: Control,
+        file_wait: float,
+        on_handle: Callable[[Attempt], Awaitable[None]],
+    ) -> None:
+        self.attempt, self._evaluation, self._simulation = attempt, evaluation, simulation
+        self._dispatcher, self._control = dispatcher, control
+        self._file_wait, self._on_handle = file_wait, on_handle
+        self.folder = RunFolder(simulation.home / attempt.folder)
+        self._job = Job(attempt.name, self.folder.path, self.folder.path / SCRIPT, attempt.handle)
+
+    async def verdict(self) -> Verdict | None:
+        """None if the attempt was cancelled, or the run stopped before it was submitted."""
+        if not self.folder.belongs_to(self.attempt.name):
+            if self.attempt.handle:
+                await self._dispatcher.cancel([self._job])
+                return _lost("its folder was removed or never reached the disk")
+            try:
+                await to_thread.run_sync(self._prepare)
+            except InputError as error:
+                return Verdict(reason=f"not run: {error}")
+            if not await self._submit():
+                return None
+        elif original := self.folder.original():
+            report = self.folder.report()
+            if not (report and report.is_final and not self.folder.lagging(report.sizes)):
+                return _lost(f"the study was copied, and this job belongs to {original}")
+
+        while True:
+            watch = self._dispatcher.watch(self._job)
+            try:
+                report, status = await self._wait(watch)
+            finally:
+                self._dispatcher.unwatch(watch)
+            if report and report.is_final:
+                return await self._judge(report)
+            if self._job.handle or self.folder.started_at() or status.phase != Phase.GONE:
+                return await self._write_off(report, status, watch.cancelled)
+            if not await self._submit():
+                return None
+
+    def _prepare(self) -> None:
+        evaluation = self._evaluation
+        try:
+            self._simulation.prepare(
+                self.folder, self.attempt.name, evaluation.id, evaluation.params
+            )
+        except OSError as error:
+            raise StorageError(
+                f"cannot set up {self.folder.path}: {error}. Put that right and resume"
+            ) from None
+
+    async def _submit(self) -> bool:
+        if job := await self._dispatcher.submit(self._job):
+            await self._note_handle(job.handle)
+        return job is not None
+
+    async def _note_handle(self, handle: str | None) -> None:
+        if handle and handle != self._job.handle:
+            self._job = replace(self._job, handle=handle)
+            self.attempt = self.attempt._replace(handle=handle)
+            await self._on_handle(self.attempt)
+
+    async def _wait(self, watch: Watch) -> tuple[Report | None, Status]:
+        """Until the wrapper's final report shows, or the job has gone and none can be expected."""
+        began, gone_at = anyio.current_time(), None
+        while True:
+            status, now = watch.status or Status(Phase.RUNNING), anyio.current_time()
+            is_over = status.phase not in (Phase.QUEUED, Phase.RUNNING)
+            gone_at = (gone_at or now) if is_over else None
+            if is_over or self._file_wait:
+                self.folder.look_afresh()
+            report = self.folder.report()
+            if (report and report.is_final) or status.phase == Phase.STUCK:
+                return report, status
+            await self._note_handle(status.handle)
+            if gone_at is not None:
+                patience = self._file_wait
+                if report or not (self._job.handle or self.folder.started_at()):
+                    patience = 0.0
+                elif status.reason or watch.cancelled:
+                    patience = min(patience, BRIEF_WAIT)
+                if now - gone_at >= patience:
+                    return report, status
+            # A hundredth of the time so far, so that looking costs little and delays little.
+            least = self._dispatcher.adapter.poll_interval / 100
+            await anyio.sleep(min(max((now - began) / 100, least), 2.0))
+
+    async def _judge(self, report: Report) -> Verdict:
+        expected = (
+            self._simulation.output_files if report.kind == "exit" and not report.code else []
+        )
+        wanted = dict.fromkeys(expected, 0) | dict(report.sizes)
+        with anyio.move_on_after(self._file_wait):
+            while await to_thread.run_sync(self.folder.lagging, wanted):
+                await anyio.sleep(min(self._file_wait / 10, 0.5))
+                self.folder.look_afresh()
+        if late := self.folder.lagging(report.sizes):
+            return _lost(f"{late[0]} was still incomplete after file_wait ({self._file_wait:g} s)")
+        verdict = await to_thread.run_sync(
+            self._simulation.judge, self.folder, report, self._evaluation.params
+        )
+        if verdict.reason:
+            self._check_disk()
+        return verdict
+
+    async def _write_off(
+        self, report: Report | None, status: Status, cancelled: bool
+    ) -> Verdict | None:
+        await self._dispatcher.cancel([self._job])  # whatever is left of it
+        self._check_disk()
+        if status.phase == Phase.STUCK:
+            raise Halt(AsktellError(f"job {self._job.handle} can never start: {status.reason}"))
+        if status.phase == Phase.OVERRAN:
+            return Verdict(reason=status.reason)
+        if cancelled or self._control.stop == Stop.CANCEL:
+            return None
+        if report and report.kind == "killed":
+            return _lost(status.reason or f"the simulator was killed by signal {report.code - 128}")
+        return _lost(status.reason or "the job ended without a result")
+
+    def _check_disk(self) -> None:
+        home = self._simulation.home
+        if home.exists() and shutil.disk_usage(home).free < NEARLY_FULL:
+            raise Halt(StorageError(f"the disk of {home} is full. Free some space and resume"))
+
+
+def _lost(why: str) -> Verdict:
+    return Verdict(reason=f"lost: {why}", retry=True)

@@ -1,0 +1,88 @@
+"""All that a strategy may know of the study, as arrays with one row per trial."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from asktell.problem.problem import Problem
+from asktell.problem.space import Floats
+from asktell.search import ranking
+from asktell.search.ranking import Rows
+
+
+class History:
+    """Points are in the unit cube and objectives are to be minimized.
+
+    A failed trial has infinite objectives and margins, and a pending one has NaN. The arrays have
+    spare room at the end, so index them by row.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.space = problem.space
+        self.size = 0
+        self.points: Floats = np.empty((0, problem.space.dimension))
+        self.objectives: Floats = np.empty((0, len(problem.objectives)))
+        self.margins: Floats = np.empty((0, sum(c.width for c in problem.constraints)))
+        self.scales: Floats = np.zeros(self.margins.shape[1])
+        #: Rows in the order in which their results arrived.
+        self.finished: list[int] = []
+        #: Rows that await a result, oldest first.
+        self.pending: dict[int, None] = {}
+        #: Trials that may still be handed out, if there is a budget.
+        self.remaining: int | None = None
+
+    @property
+    def constrained(self) -> bool:
+        return bool(self.problem.constraints)
+
+    def append(self, points: Floats) -> None:
+        end = self.size + len(points)
+        if end > len(self.points):
+            self.points, self.objectives, self.margins = (
+                np.vstack([array, np.full((2 * end - len(array), array.shape[1]), np.nan)])
+                for array in (self.points, self.objectives, self.margins)
+            )
+        self.points[self.size : end] = points
+        self.pending.update(dict.fromkeys(range(self.size, end)))
+        self.size = end
+
+    def finish(
+        self, rows: Sequence[int], complete: Sequence[int], objectives: Floats, margins: Floats
+    ) -> None:
+        """Record results for `rows`: values for those that are `complete`, failure for the rest."""
+        if len(complete) < len(rows):
+            self.objectives[rows] = self.margins[rows] = np.inf
+        if complete:
+            self.objectives[complete] = objectives
+            if self.constrained:
+                self.margins[complete] = margins
+                self.scales = np.maximum(self.scales, ranking.violation_scales(margins))
+        self.finished += rows
+        for row in rows:
+            del self.pending[row]
+
+    def failed(self, row: int) -> bool:
+        return bool(self.objectives[row, 0] == math.inf)
+
+    def values(self, rows: Rows | Sequence[int]) -> Floats:
+        """The first objective."""
+        return self.objectives[rows, 0]
+
+    def violations(self, rows: Rows | Sequence[int]) -> Floats:
+        if not self.constrained:
+            return np.zeros(len(rows))
+        return ranking.violations(self.margins[rows], self.scales)
+
+    def rank(self, row: int) -> tuple[float, float]:
+        """A key by which the better of two finished rows is the smaller."""
+        violation = float(self.violations([row])[0]) if self.constrained else 0.0
+        return violation, float(self.objectives[row, 0])
+
+    def best_first(self, rows: Rows | Sequence[int]) -> Rows:
+        indices = np.asarray(rows, dtype=np.intp)
+        return indices[ranking.best_first(self.values(indices), self.violations(indices))]
+
+    def pending_points(self) -> Floats:
+        return self.points[list(self.pending)]

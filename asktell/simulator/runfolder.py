@@ -1,0 +1,175 @@
+"""One attempt's folder, and the files in it through which driver and wrapper talk."""
+
+import os
+import shlex
+import shutil
+import stat
+import time
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from importlib.resources import files
+from pathlib import Path
+
+from asktell.simulator import text
+from asktell.simulator.outputs import STDERR, STDOUT
+from asktell.simulator.simulator import CONTROL
+
+HEARTBEAT = 10  # seconds between the wrapper's signs of life
+SCRIPT = f"{CONTROL}/job.sh"
+
+_WRAPPER = files(__package__).joinpath("wrapper.sh").read_text(encoding="utf-8")
+
+
+@dataclass(frozen=True)
+class Report:
+    """How the wrapper says the run ended."""
+
+    #: "exit", "timeout", "killed" (the simulator, by a signal) or "interrupted" (the wrapper).
+    kind: str
+    code: int
+    #: The size of each output file, as the wrapper saw it.
+    sizes: Mapping[str, int]
+
+    @property
+    def is_final(self) -> bool:
+        """A job that was ended from outside may yet be requeued, and run again."""
+        return self.kind in ("exit", "timeout")
+
+
+def job_script(
+    name: str,
+    steps: Sequence[Sequence[str]],
+    env: Mapping[str, str],
+    stdin: str | None,
+    timeout: float | None,
+    outputs: Sequence[str],
+) -> str:
+    """The script of one attempt. An adapter may put its own lines in front."""
+    naps, first_nap = divmod(timeout, HEARTBEAT) if timeout else (-1, HEARTBEAT)
+    lines = [
+        f"at_name={shlex.quote(name)} at_stdin={shlex.quote(stdin or os.devnull)}",
+        f"at_heartbeat={HEARTBEAT} at_naps={int(naps)} at_first_nap={first_nap:.3f}",
+        "at_job=${at_job:-$(uname -n):$$} at_requeued=${at_requeued:-0}",
+        f'at_outputs() {{ "$@" {shlex.join(f"./{output}" for output in outputs)}; }}',
+        "simulate() {",
+        *(f"    export {key}={shlex.quote(value)}" for key, value in env.items()),
+        *(f"    at_step {n} {shlex.join(step)}" for n, step in enumerate(steps, 1)),
+        "}",
+    ]
+    return "\n".join(lines) + "\n\n" + _WRAPPER
+
+
+class RunFolder:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._control = path / CONTROL
+
+    def seal(self, name: str, script: str) -> None:
+        """Finish a folder whose inputs are in place. The name goes last, as the mark of that."""
+        self._control.mkdir()
+        self._write("inputs", "".join(f"{entry}\n" for entry in os.listdir(self.path)))
+        self._write("home", str(self.path))
+        self._write("job.sh", script)
+        self._write("name", name)
+
+    def belongs_to(self, name: str) -> bool:
+        return self._read("name") == name
+
+    def original(self) -> Path | None:
+        """If this is a copy of a folder that still exists elsewhere, that folder."""
+        home = Path(self._read("home") or self.path)
+        with suppress(OSError):
+            if not home.samefile(self.path) and RunFolder(home)._read("name") == self._read("name"):
+                return home
+        return None
+
+    def claimant(self) -> str | None:
+        """The id under which the job claimed the attempt."""
+        return (self._read("claim") or "").strip() or None
+
+    def started_at(self) -> float | None:
+        return self._modified("claim")
+
+    def ended_at(self) -> float | None:
+        return self._modified("result")
+
+    def silence(self) -> float:
+        """Seconds since the wrapper's last sign of life."""
+        self.look_afresh()
+        return time.time() - max(self._modified(name) or 0.0 for name in ("name", "claim", "alive"))
+
+    def step(self) -> int:
+        """The number of the last step that was started."""
+        numbers = (self._read("step") or "").split()
+        return int(numbers[-1]) if numbers and numbers[-1].isdecimal() else 1
+
+    def report(self) -> Report | None:
+        """The wrapper's report, once it is there in full."""
+        match (self._read("result") or "").splitlines():
+            case [status, *listed, "end"]:
+                kind, _, code = status.partition(" ")
+                sizes = (line.partition(" ./") for line in listed)
+                with suppress(ValueError):
+                    return Report(
+                        kind, int(code or 0), {name: int(size) for size, _, name in sizes}
+                    )
+        return None
+
+    def lagging(self, sizes: Mapping[str, int]) -> list[str]:
+        """The files that cannot yet be seen here at the given sizes."""
+        late = []
+        for name, size in sizes.items():
+            try:
+                with (self.path / name).open("rb") as file:  # opening makes NFS check its cache
+                    if os.fstat(file.fileno()).st_size < size:
+                        late.append(name)
+            except OSError:
+                late.append(name)
+        return late
+
+    def last_words(self, count: int = 8) -> str:
+        """The end of what the simulator printed, for showing to the user."""
+        lines = []
+        for name in (STDOUT, STDERR):
+            if tail := text.last_lines(self.path / name, count):
+                lines += [f"The end of {self.path / name}:"]
+                lines += [f"  | {text.printable(line)}" for line in tail]
+        return "\n".join(lines)
+
+    def look_afresh(self) -> None:
+        """Listing a folder makes an NFS client forget that a file was missing."""
+        for folder in (self.path, self._control):
+            with suppress(OSError):
+                os.listdir(folder)
+
+    def remove(self) -> None:
+        shutil.rmtree(self.path, ignore_errors=True)
+
+    def _write(self, name: str, content: str) -> None:
+        (self._control / name).write_bytes(os.fsencode(content))
+
+    def _read(self, name: str) -> str | None:
+        try:
+            return os.fsdecode((self._control / name).read_bytes())
+        except OSError:
+            return None
+
+    def _modified(self, name: str) -> float | None:
+        try:
+            return (self._control / name).stat().st_mtime
+        except OSError:
+            return None
+
+
+def copy_input(source: Path, target: Path) -> None:
+    """Copy a file or a folder. The copy is writable, so that the run can use it and be removed."""
+    if source.is_dir():
+        target.mkdir(parents=True, exist_ok=True)
+        for entry in source.iterdir():
+            if entry.exists():
+                copy_input(entry, target / entry.name)
+    else:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy2(source, target)
+        target.chmod(target.stat().st_mode | stat.S_IWUSR)

@@ -1,0 +1,144 @@
+"""The description of an external simulator, as the user gives it and as the study stores it."""
+
+import os
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field, fields
+from pathlib import Path, PurePosixPath
+from typing import Any, Literal
+
+from asktell.errors import InputError, located
+from asktell.problem.expression import Expression
+from asktell.settings import Duration, build, check_range, check_type, seconds
+from asktell.simulator.outputs import STDERR, STDOUT, Rule, compile_pattern
+
+CONTROL = ".asktell"  # the folder, inside each run's, that holds the job script and its reports
+MAX_TIMEOUT = 365 * 86400
+
+Keep = Literal["all", "best", "failed", "none"]
+Word = str | float | os.PathLike[str]
+
+
+@dataclass(frozen=True)
+class Simulator:
+    """An external program to optimize: the `[simulator]` and `[outputs]` of a study file.
+
+    ```python
+    simulator = Simulator(
+        ["ngspice", "-b", "filter.cir"],
+        templates={"filter.cir": "filter.cir.in"},
+        outputs={"ripple": {"regex": r"ripple\\s*=\\s*(\\S+)"}},
+    )
+    asktell.run(study, simulator, workers=4)
+    ```
+
+    Paths are relative to the folder of the study's database.
+    """
+
+    command: Sequence[Word] | None = None
+    _: KW_ONLY
+    steps: Sequence[Sequence[Word]] | None = None
+    templates: Mapping[str, str | os.PathLike[str]] = field(default_factory=dict)
+    delimiters: Sequence[str] = ("{", "}")
+    copy: Sequence[str | os.PathLike[str]] = ()
+    link: Sequence[str | os.PathLike[str]] = ()
+    env: Mapping[str, Word] = field(default_factory=dict)
+    stdin: str | None = None
+    timeout: Duration | None = None
+    fail_if: str | Sequence[str] = ()
+    retry_if: str | Sequence[str] = ()
+    keep: Keep = "all"
+    outputs: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if isinstance(self.command, str):
+            raise InputError(
+                f"command must be a list of words, such as {self.command.split()}. No shell is "
+                'used; for pipes and redirection write ["sh", "-c", "..."]'
+            )
+        for key in fields(self):
+            check_type(key.name, getattr(self, key.name), key.type)
+        if (self.command is None) == (self.steps is None):
+            raise InputError('give either command = ["program", ...] or steps = [[...], [...]]')
+        if not self.all_steps or not all(step and step[0] for step in self.all_steps):
+            raise InputError("a command must begin with the program to run")
+        if len(self.delimiters) != 2 or not all(d.strip() for d in self.delimiters):
+            raise InputError(
+                'delimiters must be an opening and a closing mark, such as ["<<", ">>"]'
+            )
+        for name in self.env:
+            if not re.fullmatch(r"[A-Za-z_]\w*", name, re.ASCII):
+                raise InputError(f"env: {name!r} is no valid name; use letters, digits and _")
+        check_range("timeout in seconds", self.seconds, 0.001, MAX_TIMEOUT)
+        self.patterns("fail_if"), self.patterns("retry_if")
+        self._check_places()
+
+    @property
+    def all_steps(self) -> list[list[str]]:
+        steps = self.steps if self.command is None else [self.command]
+        return [[str(word) for word in step] for step in steps or ()]
+
+    @property
+    def seconds(self) -> float | None:
+        return None if self.timeout is None else seconds("timeout", self.timeout)
+
+    @property
+    def staged(self) -> dict[str, str]:
+        """Where in the run's folder each copied or linked path goes, and the path."""
+        return {place_of(path): str(path) for path in (*self.copy, *self.link)}
+
+    def patterns(self, key: Literal["fail_if", "retry_if"]) -> list[re.Pattern[str]]:
+        given = getattr(self, key)
+        return [compile_pattern(key, p) for p in ([given] if isinstance(given, str) else given)]
+
+    def rules(self) -> dict[str, Rule]:
+        rules = {}
+        for name, table in self.outputs.items():
+            with located(f"output {name!r}"):
+                rules[name] = rule = build(Rule, table)
+                _check_inside("file", rule.file)
+                if rule.expr is not None:
+                    Expression(rule.expr)
+        return rules
+
+    def as_table(self) -> dict[str, Any]:
+        return {key.name: _plain(getattr(self, key.name)) for key in fields(self)}
+
+    def _check_places(self) -> None:
+        if len(self.staged) < len(self.copy) + len(self.link):
+            raise InputError("two entries of copy and link would get the same name; drop one")
+        for target in self.templates:
+            _check_inside("templates", target)
+        for place in (*self.templates, *self.staged):
+            if PurePosixPath(place).parts[:1] in ((), (CONTROL,), (STDOUT,), (STDERR,), ("..",)):
+                raise InputError(f"{place!r} cannot be put in a run's folder; name what is in it")
+        written = [*self.templates, *(rule.file for rule in self.rules().values())]
+        for link in self.link:
+            for name in (*written, *map(place_of, self.copy)):
+                if PurePosixPath(name).is_relative_to(place_of(link)):
+                    raise InputError(
+                        f"{name!r} lies in the link {str(link)!r}, which all runs share; "
+                        "use copy for it instead"
+                    )
+
+
+def place_of(path: str | os.PathLike[str]) -> str:
+    """A path under the study's folder keeps its place in the run's; any other keeps its name."""
+    parts = Path(os.path.normpath(path))
+    return parts.name if parts.is_absolute() or ".." in parts.parts else parts.as_posix()
+
+
+def _check_inside(key: str, name: str) -> None:
+    path = PurePosixPath(name)
+    if path.is_absolute() or ".." in path.parts or not path.parts or "\0" in name:
+        raise InputError(
+            f"{key}: {name!r} must be a path inside the run's folder, such as 'out.txt'"
+        )
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return os.fspath(value) if isinstance(value, os.PathLike) else value

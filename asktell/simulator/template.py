@@ -1,0 +1,94 @@
+"""Text with placeholders. Everything that is not a placeholder passes through untouched."""
+
+import re
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+
+from asktell.errors import InputError, suggest
+from asktell.problem.variables import Value
+
+BUILT_INS = ("asktell.id", "asktell.study_dir", "asktell.run_dir", "asktell.python")
+
+# Python's number and text formats, without those that simulators cannot read back (, _ % n x).
+_SPEC = re.compile(
+    r"(?:(?P<fill>.)?[<>=^])?[-+ ]?#?0?(?P<width>\d{0,3})(?P<precision>\.\d{1,2})?(?P<type>[deEfFgGs]?)"
+)
+
+
+@dataclass(frozen=True)
+class Placeholder:
+    name: str
+    spec: str
+
+    @property
+    def rounding(self) -> str | None:
+        """The part of the format that loses digits of a real number."""
+        parts = self._parts()
+        kind = parts["type"].lower()
+        return f"{parts['precision'] or '.6'}{kind}" if kind or parts["precision"] else None
+
+    def write(self, value: Value) -> str:
+        if isinstance(value, bool):
+            value = str(value).lower()
+        try:
+            text = format(value, self.spec)
+        except ValueError:
+            raise InputError(
+                f"{self} cannot write the value {value!r}; change the format"
+            ) from None
+        width = int(self._parts()["width"] or len(text))
+        if len(text) > width:
+            raise InputError(
+                f"{self} writes {text!r}, which is wider than its {width} columns; "
+                "widen the field or give it fewer decimals"
+            )
+        if not _reads_back(text, value):
+            raise InputError(f"{self} would write {value!r} as {text!r}; allow more digits")
+        return text
+
+    def _parts(self) -> re.Match[str]:
+        if not (parts := _SPEC.fullmatch(self.spec)):
+            raise InputError(f"{self} has a format that is not understood; try .6g, 10.4f or d")
+        return parts
+
+    def __str__(self) -> str:
+        return f"{{{self.name}:{self.spec}}}" if self.spec else f"{{{self.name}}}"
+
+
+class Template:
+    def __init__(self, text: str, names: Collection[str], delimiters: tuple[str, str]) -> None:
+        opening, closing = map(re.escape, delimiters)
+        known = "|".join([*map(re.escape, names), r"asktell\.\w+"])
+        pattern = (
+            rf"(?P<escape>\\)?(?<!\$){opening}(?P<name>{known})(?::(?P<spec>[^\n]{{0,20}}?))?"
+            rf"(?(escape)(?P<second>\\)?){closing}"
+        )
+        self._parts: list[str | Placeholder] = []
+        position = 0
+        for match in re.finditer(pattern, text):
+            self._parts.append(text[position : match.start()])
+            position = match.end()
+            if match["escape"]:
+                end = match.start("second") if match["second"] else position - len(delimiters[1])
+                self._parts.append(text[match.end("escape") : end] + delimiters[1])
+            elif match["name"] in names or match["name"] in BUILT_INS:
+                self._parts.append(Placeholder(match["name"], match["spec"] or ""))
+            else:
+                raise InputError(f"{match[0]} is not built in. {suggest(match['name'], BUILT_INS)}")
+        self._parts.append(text[position:])
+        self.placeholders = {part: None for part in self._parts if isinstance(part, Placeholder)}
+        #: Words between delimiters that name no variable, to explain one that is never used.
+        self.strangers = set(re.findall(rf"{opening}\s*([^\W\d]\w*)\s*(?::|{closing})", text))
+
+    def render(self, values: Mapping[str, Value]) -> str:
+        written = {p: p.write(values[p.name]) for p in self.placeholders}
+        return "".join(part if isinstance(part, str) else written[part] for part in self._parts)
+
+
+def _reads_back(text: str, value: Value) -> bool:
+    if isinstance(value, str):
+        return value in text
+    try:
+        return float(text.replace(" ", "")) == value
+    except ValueError:
+        return False

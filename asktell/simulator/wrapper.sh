@@ -1,0 +1,101 @@
+# asktell's wrapper, in POSIX sh: runs `simulate` once, within the timeout, and reports how it
+# ended. It needs no driver. The lines above set the at_ variables; it starts in the run's folder.
+
+# The folder may have been given to another attempt since this job was queued.
+[ "$(cat .asktell/name 2>/dev/null)" = "$at_name" ] || exit 0
+
+# The claim is atomic, so of two submits only one runs. A requeue of that one starts afresh.
+if ! (set -C && echo "$at_job" >.asktell/claim) 2>/dev/null; then
+    [ "$at_requeued" != 0 ] && [ "$(cat .asktell/claim)" = "$at_job" ] || exit 0
+    grep -qs -e '^exit' -e '^timeout' .asktell/result && exit 0
+    rm -f .asktell/result .asktell/step
+    echo "$at_job" >.asktell/claim
+    for at_entry in * .[!.]*; do
+        grep -qxF -e "$at_entry" .asktell/inputs || rm -rf "./$at_entry"
+    done
+    at_outputs rm -f
+fi
+
+at_size() {
+    for at_file; do
+        [ -f "$at_file" ] && printf '%s %s\n' $(wc -c <"$at_file") "$at_file"
+    done
+}
+
+# The sizes let the driver tell when shared storage shows it each file in full.
+at_report() {
+    { echo "$1" && at_outputs at_size; echo end; } >.asktell/result.new &&
+        mv -f .asktell/result.new .asktell/result
+}
+
+at_process_table() { # pid, parent, group, state
+    if [ -r /proc/self/stat ]; then
+        cat /proc/[0-9]*/stat 2>/dev/null | sed -n 's/^\([0-9]*\) (.*) \(.\) \([0-9]*\) \([0-9]*\) .*/\1 \3 \4 \2/p'
+    else
+        ps -A -o pid= -o ppid= -o pgid= -o stat=
+    fi
+}
+
+# The simulation's live processes: those given, those that carry our mark in their environment,
+# the orphans in our process group, and all that descend from any of these.
+at_members() {
+    at_marked=$(grep -l -s -F "ASKTELL_ATTEMPT=$at_name" /proc/[0-9]*/environ | cut -d/ -f3)
+    at_process_table | awk -v self=$$ -v roots="$(echo $* $at_marked)" '
+        { parent[$1] = $2; group[$1] = $3; dead[$1] = ($4 ~ /^Z/) }
+        END {
+            split(roots, list, " "); for (i in list) root[list[i]] = 1
+            for (pid in parent) {
+                up = pid; hit = 0
+                for (n = 0; n < 999 && up != self && (up in parent); n++) {
+                    if ((up in root) || (group[up] == self && group[parent[up]] != self)) hit = 1
+                    up = parent[up]
+                }
+                if (hit && !dead[pid]) print pid
+            }
+        }'
+}
+
+at_end() {
+    trap '' TERM INT HUP ALRM
+    kill "$at_watchdog" 2>/dev/null
+    at_alive=$(at_members $at_child)
+    [ -n "$at_alive" ] && kill -TERM $at_alive 2>/dev/null
+    at_round=0
+    while at_alive=$(at_members $at_alive) && [ -n "$at_alive" ] && [ $at_round -lt 300 ]; do
+        at_round=$((at_round + 1))
+        [ $at_round -gt 15 ] && kill -KILL $at_alive 2>/dev/null
+        sleep 0.1
+    done
+    at_report "$1"
+    exit 1
+}
+
+# Shows that the run lives to a driver on another host, and rings when the time is up.
+at_watch() {
+    trap 'kill $! 2>/dev/null; exit' TERM
+    at_nap=$at_first_nap
+    while sleep "$at_nap" & wait $! && kill -0 $$; do
+        [ "$at_naps" -eq 0 ] && kill -ALRM $$ && exit
+        : >.asktell/alive
+        at_nap=$at_heartbeat at_naps=$((at_naps - 1))
+    done
+}
+
+at_step() { # number, program, arguments
+    echo "$1" >&3 && shift
+    (exec "$@" <"$at_stdin" 3>&-) || exit
+}
+
+at_watch >/dev/null 2>&1 &
+at_watchdog=$!
+(export "ASKTELL_ATTEMPT=$at_name" && simulate) >stdout.txt 2>stderr.txt 3>.asktell/step &
+at_child=$!
+trap 'at_end interrupted' TERM INT HUP
+trap 'at_end timeout' ALRM
+wait "$at_child"
+at_code=$?
+case $at_code in 129 | 130 | 137 | 143) at_end "killed $at_code" ;; esac
+trap '' TERM INT HUP ALRM
+kill "$at_watchdog" 2>/dev/null
+at_report "exit $at_code"
+exit "$at_code"

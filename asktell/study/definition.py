@@ -1,0 +1,128 @@
+"""What a study is set to do, in the plain form in which it is stored."""
+
+import secrets
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from asktell.errors import InputError
+from asktell.problem.problem import Problem
+from asktell.problem.space import Precision, Space
+from asktell.problem.variables import Variables, as_table, plain, read_variables
+from asktell.settings import check_range, check_type
+
+MAX_BUDGET = 10**9
+
+Names = str | Sequence[str]
+
+
+@dataclass(frozen=True)
+class Definition:
+    variables: dict[str, dict[str, Any]]
+    minimize: list[str] = field(default_factory=lambda: ["value"])
+    maximize: list[str] = field(default_factory=list)
+    constraints: list[str] = field(default_factory=list)
+    budget: int | None = None
+    seed: int = field(default_factory=lambda: secrets.randbits(32))
+    strategy: dict[str, Any] = field(default_factory=lambda: {"name": "auto"})
+    #: The fields of the simulator's `Precision`.
+    precision: dict[str, Any] = field(default_factory=dict)
+
+    def problem(self) -> Problem:
+        space = Space(read_variables(self.variables), Precision(**self.precision))
+        return Problem(space, self.minimize, self.maximize, self.constraints)
+
+    def continued(self, given: Mapping[str, Any]) -> "Definition":
+        """This definition with the `given` keywords, which must pose the same problem."""
+        updated = replace(self, **given)
+        if differences := self.differences(updated):
+            raise InputError(
+                f"the stored study poses another problem: {'; '.join(differences)}. "
+                "Undo the change, or use a new file name for a new study"
+            )
+        # The order of these decides what the columns of the search's state mean.
+        return replace(
+            updated, minimize=self.minimize, maximize=self.maximize, constraints=self.constraints
+        )
+
+    def differences(self, new: "Definition") -> list[str]:
+        """How `new` poses another problem."""
+        found = []
+        for name in self.variables | new.variables:
+            was, now = (_without_start(d.variables.get(name)) for d in (self, new))
+            if was is None or now is None:
+                found.append(f"variable {name!r} is {'new' if was is None else 'missing'}")
+            elif was != now:
+                found.append(f"variable {name!r} was {_listed(was)} and is now {_listed(now)}")
+        if not found and list(self.variables) != list(new.variables):
+            found.append(f"the variables were in the order {', '.join(self.variables)}")
+        for key in ("minimize", "maximize", "constraints"):
+            before, after = getattr(self, key), getattr(new, key)
+            if _squeezed(before) != _squeezed(after):
+                found.append(f"{key} was {before} and is now {after}")
+        return found
+
+
+def read_keywords(
+    variables: Variables,
+    *,
+    budget: int | None = None,
+    seed: int | None = None,
+    minimize: Names | None = None,
+    maximize: Names | None = None,
+    constraints: Names | None = None,
+    strategy: str | Mapping[str, Any] | None = None,
+) -> dict[str, Any]:
+    """The fields of a Definition that the user gave, checked and made plain."""
+    given: dict[str, Any] = {
+        "variables": {name: as_table(v) for name, v in read_variables(variables).items()}
+    }
+    if budget is not None:
+        given["budget"] = read_budget(budget)
+    if seed is not None:
+        check_type("seed", seed, int)
+        check_range("seed", seed, 0)
+        given["seed"] = int(seed)
+    if minimize is not None or maximize is not None:
+        given["minimize"] = _names("minimize", minimize, "'mass'")
+        given["maximize"] = _names("maximize", maximize, "'value'")
+        if not given["minimize"] + given["maximize"]:
+            raise InputError("minimize or maximize must name at least one output")
+    if constraints is not None:
+        given["constraints"] = _names("constraints", constraints, "'stress <= 250'")
+    if strategy is not None:
+        given["strategy"] = _strategy(strategy)
+    return given
+
+
+def read_budget(budget: int) -> int:
+    check_type("budget", budget, int)
+    check_range("budget", budget, 0, MAX_BUDGET)
+    return int(budget)
+
+
+def _names(key: str, given: Any, example: str) -> list[str]:
+    names = [] if given is None else list(given) if isinstance(given, list | tuple) else [given]
+    if not all(isinstance(name, str) and name.strip() for name in names):
+        raise InputError(f"{key} takes text such as {example}, or a list of such, not {given!r}")
+    return names
+
+
+def _strategy(given: str | Mapping[str, Any]) -> dict[str, Any]:
+    check_type("strategy", given, str | Mapping[str, Any])
+    spec = {"name": given} if isinstance(given, str) else {k: plain(v) for k, v in given.items()}
+    if not isinstance(spec.get("name"), str):
+        raise InputError(f"strategy {given!r} needs a name, such as name = 'fde'")
+    return spec
+
+
+def _without_start(table: dict[str, Any] | None) -> dict[str, Any] | None:
+    return table and {key: value for key, value in table.items() if key != "start"}
+
+
+def _listed(table: dict[str, Any]) -> str:
+    return "(" + ", ".join(f"{key} = {value}" for key, value in table.items()) + ")"
+
+
+def _squeezed(texts: list[str]) -> set[str]:
+    return {"".join(text.split()) for text in texts}

@@ -1,0 +1,272 @@
+"""The operations on a study. `Study` is their public face; the runner and the CLI use them too."""
+
+import json
+import math
+import numbers
+import threading
+import time
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+from asktell.archive.archive import Archive
+from asktell.archive.records import Attempt, Evaluation
+from asktell.errors import InputError, StorageError
+from asktell.problem.space import Params
+from asktell.study import standings
+from asktell.study.definition import Definition
+from asktell.study.ledger import Changes, Ledger
+from asktell.study.results import read_result
+from asktell.study.trial import TRANSITIONS, Event, State, Trial
+
+if TYPE_CHECKING:
+    from asktell.study.proposer import Proposer
+
+
+class Engine:
+    def __init__(self, ledger: Ledger) -> None:
+        self.ledger = ledger
+        self.standings = standings.Standings(ledger)
+        self._asking = threading.Lock()
+        self._proposer: Proposer | None = None
+
+    @classmethod
+    def create_or_open(
+        cls, path: Path | None, fresh: Definition, documents: Mapping[str, Any] = {}
+    ) -> Self:
+        """A study that exists is left as it is. A new one gets `fresh` and the `documents`."""
+        check_definition(fresh)  # before any file is made
+        ledger = Ledger(Archive(path, create=True) if path else None)
+        try:
+            with ledger.transaction() as changes:
+                if "definition" not in ledger.documents:
+                    changes.documents |= {"definition": asdict(fresh), **documents}
+        except BaseException:
+            ledger.close()
+            raise
+        return cls(ledger)
+
+    @classmethod
+    def open(cls, path: Path, *, readonly: bool = False) -> Self:
+        ledger = Ledger(Archive(path, create=False, readonly=readonly), readonly=readonly)
+        try:
+            ledger.refresh()
+            if "definition" not in ledger.documents:
+                raise StorageError(f"{path} was never set up. Run its study file or script again")
+        except BaseException:
+            ledger.close()
+            raise
+        return cls(ledger)
+
+    @property
+    def path(self) -> Path | None:
+        return self.ledger.archive.path if self.ledger.archive else None
+
+    def redefine(self, changes: Changes, new: Definition) -> None:
+        old = self.ledger.definition
+        if new != old:
+            new.problem()
+            changes.documents |= {"definition": asdict(new), "exhausted": None}
+        if (new.seed, new.strategy) != (old.seed, old.strategy):
+            changes.documents["search"] = None
+
+    def trial(self, evaluation: Evaluation) -> Trial:
+        return standings.as_trial(self.ledger.problem, evaluation)
+
+    def evaluation(self, id: Any) -> Evaluation:
+        count = len(self.ledger.evaluations)
+        if isinstance(id, bool) or not isinstance(id, int | numbers.Integral):
+            raise InputError(f"expected a trial or its id, not {id!r}")
+        if not 1 <= int(id) <= count:
+            known = f"ids run from 1 to {count}" if count else "none has been handed out yet"
+            raise InputError(f"there is no trial {id}; {known}")
+        return self.ledger.evaluations[int(id) - 1]
+
+    def ask(self) -> Evaluation | None:
+        """The proposal is made outside any transaction, and made again if another ask got in."""
+        ledger = self.ledger
+        ledger.check_writable()
+        with self._asking:
+            while True:
+                with ledger.lock:
+                    ledger.refresh()
+                    if standings.stop_reason(ledger):
+                        return None
+                    proposer = self._current_proposer()
+                    basis, enqueued = self._basis(), self._next_enqueued(proposer)
+                proposer.stored = {}  # matches no stored state, should the next lines be cut short
+                evaluation = self._draft(basis[0] + 1, enqueued, proposer)
+                with ledger.transaction() as changes:
+                    if basis != self._basis():
+                        continue
+                    changes.documents["search"] = state = proposer.state()
+                    if evaluation:
+                        changes.evaluations.append(evaluation)
+                    else:
+                        changes.documents["exhausted"] = self._why_exhausted()
+                proposer.stored = state
+                return evaluation
+
+    def tell(self, id: int, result: Any, attempt: Attempt | None = None) -> Evaluation:
+        with self.ledger.transaction() as changes:
+            evaluation = self.evaluation(id)
+            outputs = read_result(self.ledger.problem, result)
+            flaw = self.ledger.problem.flaw(evaluation.params, outputs)
+            return self._finish(changes, evaluation, outputs, flaw, attempt)
+
+    def fail(self, id: int, reason: str, attempt: Attempt | None = None) -> Evaluation:
+        # SQLite takes only valid Unicode, and a reason may quote a simulator's raw bytes.
+        reason = str(reason).encode(errors="replace").decode() or "no reason given"
+        with self.ledger.transaction() as changes:
+            return self._finish(changes, self.evaluation(id), {}, reason, attempt)
+
+    def add(self, given: Any, result: Any) -> Evaluation:
+        ledger = self.ledger
+        with ledger.transaction() as changes:
+            params, outputs = (
+                ledger.problem.space.accept(given),
+                read_result(ledger.problem, result),
+            )
+            for known in ledger.at(params):
+                if known.state != State.PENDING and _same(known.outputs, outputs):
+                    return known
+            new = Evaluation(len(ledger.evaluations) + 1, State.PENDING, "added", params, {})
+            return self._finish(changes, new, outputs, ledger.problem.flaw(params, outputs), None)
+
+    def enqueue(self, given: Any) -> None:
+        ledger = self.ledger
+        with ledger.transaction() as changes:
+            params = ledger.problem.space.accept(given)
+            if broken := ledger.problem.broken(params):
+                raise InputError(f"the point {params} breaks the constraint {broken[0].text!r}")
+            queue = [
+                p for p in ledger.documents.get("queue", []) if not ledger.at(self._rounded(p))
+            ]
+            if params not in queue:
+                changes.documents["queue"] = [*queue, params]
+
+    def retry(self, changes: Changes, failed: Iterable[Evaluation]) -> None:
+        """Make failed trials pending again. The search forgets that they failed."""
+        for evaluation in failed:
+            state = TRANSITIONS[State(evaluation.state), "retry"]
+            changes.evaluations.append(
+                evaluation._replace(
+                    state=state, outputs={}, reason=None, arrival=None, told_at=None
+                )
+            )
+            changes.documents["search"] = None
+
+    def _finish(
+        self,
+        changes: Changes,
+        evaluation: Evaluation,
+        outputs: dict[str, Any],
+        reason: str | None,
+        attempt: Attempt | None,
+    ) -> Evaluation:
+        event: Event = "fail" if reason else "tell"
+        state = TRANSITIONS.get((State(evaluation.state), event))
+        if state:
+            evaluation = evaluation._replace(
+                state=state,
+                outputs=outputs,
+                reason=reason,
+                arrival=self.ledger.last_arrival + 1,
+                told_at=time.time(),
+            )
+            changes.evaluations.append(evaluation)
+        elif attempt is None:  # the runner just yields to whoever told first
+            _check_repeat(evaluation, outputs, reason)
+        if attempt:
+            changes.attempts.append(
+                attempt._replace(outcome="failed" if reason else "complete", reason=reason)
+            )
+        return evaluation
+
+    def _current_proposer(self) -> "Proposer":
+        from asktell.study.proposer import Proposer  # brings in SciPy, which readers do without
+
+        if self._proposer is None or self._proposer.epoch != self.ledger.epoch:
+            self._proposer = Proposer(self.ledger)
+        elif self._proposer.stored is not self.ledger.documents.get("search"):
+            self._proposer.restore(self.ledger)
+        proposer, self._proposer = self._proposer, None  # half caught up, it must not be reused
+        proposer.catch_up(self.ledger)
+        self._proposer = proposer
+        return proposer
+
+    def _basis(self) -> tuple[int, int, object]:
+        """What a proposal rests on. Results that arrive meanwhile simply count as later."""
+        return len(self.ledger.evaluations), self.ledger.epoch, self.ledger.documents.get("queue")
+
+    def _next_enqueued(self, proposer: "Proposer") -> Params | None:
+        problem = self.ledger.problem
+        for given in (problem.space.start, *self.ledger.documents.get("queue", ())):
+            if given and proposer.is_new(given):
+                params = self._rounded(given)
+                if proposer.is_new(params) and not problem.broken(params):
+                    return params
+        return None
+
+    def _rounded(self, params: Params) -> Params:
+        space = self.ledger.problem.space
+        return space.to_params(space.to_x(params))
+
+    def _draft(self, id: int, enqueued: Params | None, proposer: "Proposer") -> Evaluation | None:
+        if enqueued:
+            return Evaluation(id, State.PENDING, "enqueued", enqueued, {}, asked_at=time.time())
+        if not (found := proposer.propose()):
+            return None
+        params, proposal = found
+        prediction = proposal.prediction
+        if prediction is not None:
+            sign = float(self.ledger.problem.signs[0])
+            prediction = sign * prediction if math.isfinite(prediction) else None
+        return Evaluation(
+            id,
+            State.PENDING,
+            "search",
+            params,
+            {},
+            prediction=prediction,
+            filtered=proposal.filtered,
+            memo=proposal.memo,
+            asked_at=time.time(),
+        )
+
+    def _why_exhausted(self) -> str:
+        if constraints := self.ledger.problem.on_variables:
+            return (
+                "the search space is exhausted: no untried point was found that meets "
+                + " and ".join(constraint.text for constraint in constraints)
+            )
+        return "the search space is exhausted: every possible point has been tried"
+
+
+def check_definition(definition: Definition) -> None:
+    from asktell.search.catalog import create_strategy
+
+    create_strategy(definition.strategy)
+    problem = definition.problem()
+    starts = {n: v.start for n, v in problem.space.variables.items() if v.start is not None}
+    if broken := problem.broken(starts):
+        raise InputError(f"the start values break the constraint {broken[0].text!r}; change them")
+
+
+def _check_repeat(evaluation: Evaluation, outputs: dict[str, Any], reason: str | None) -> None:
+    if reason and evaluation.state == State.FAILED:
+        return
+    if reason or evaluation.state == State.FAILED or not _same(evaluation.outputs, outputs):
+        raise InputError(
+            f"trial {evaluation.id} is already {evaluation.state}, with "
+            f"{evaluation.reason or evaluation.outputs}, and cannot now become {reason or outputs}. "
+            "To record another result for its point, use add"
+        )
+
+
+def _same(first: dict[str, Any], second: dict[str, Any]) -> bool:
+    """Equality, under which NaN equals itself."""
+    return first == second or json.dumps(first, sort_keys=True) == json.dumps(
+        second, sort_keys=True
+    )

@@ -1,0 +1,48 @@
+"""A trial and its life cycle."""
+
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import Any, Literal
+
+from asktell.problem.space import Floats
+
+
+class State(StrEnum):
+    PENDING = "pending"
+    COMPLETE = "complete"
+    FAILED = "failed"
+
+    def __repr__(self) -> str:
+        return repr(self.value)
+
+
+Event = Literal["tell", "fail", "retry"]
+
+#: Whatever is not listed is refused. A result, once told, is never replaced.
+TRANSITIONS: dict[tuple[State, Event], State] = {
+    (State.PENDING, "tell"): State.COMPLETE,
+    (State.PENDING, "fail"): State.FAILED,
+    (State.FAILED, "retry"): State.PENDING,
+}
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A point and what was known of it when this record was made."""
+
+    #: Counts from 1.
+    id: int
+    params: dict[str, Any]
+    #: The same point as floats in the user's units, with a choice as its index.
+    x: Floats = field(repr=False, compare=False)
+    state: State
+    #: The objective, with the user's sign. None unless complete, and with several objectives.
+    value: float | None
+    outputs: dict[str, Any]
+    #: Why it failed.
+    reason: str | None
+    #: Whether it is complete and meets every constraint.
+    feasible: bool
+
+    def __hash__(self) -> int:
+        return hash(self.id)
