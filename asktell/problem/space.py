@@ -66,12 +66,11 @@ class Space:
 
     def to_unit(self, x: Floats) -> Floats:
         """One point or a matrix of them."""
-        unit: Floats = (self._warp(x[..., self._free]) - self._from) / (self._to - self._from)
-        return unit
+        return (self._warp(x[..., self._free]) - self._from) / (self._to - self._from)
 
     def from_unit(self, unit: Floats) -> Floats:
         """The nearest x within the bounds and on the steps, for one point or a matrix of them."""
-        free = self._from * (1 - unit) + self._to * unit
+        free: Floats = self._from * (1 - unit) + self._to * unit
         if self._log.size:
             free[..., self._log] = np.exp(free[..., self._log])
             free = np.where(unit <= 0, self._low, np.where(unit >= 1, self._high, free))
@@ -224,7 +223,8 @@ def _axis(variable: Variable) -> tuple[float, float, float, bool, bool]:
 def _rounding(name: str, variable: Variable, precision: Precision) -> Rounding | None:
     if not isinstance(variable, Real):
         return None
-    specs = list(precision.formats.get(name, ()))
+    # A format too coarse for the steps is refused when it is used, since rounding would leave them.
+    specs = [] if variable.step else list(precision.formats.get(name, ()))
     if (digits := variable.digits or precision.digits) and variable.low < variable.high:
         specs.insert(0, f".{digits}g")
     with located(f"variable {name!r}"):

@@ -37,7 +37,7 @@ class Real:
 
     def __post_init__(self) -> None:
         for key in ("low", "high", "step", "start"):
-            if (value := getattr(self, key)) is not None or key in ("low", "high"):
+            if (value := plain(getattr(self, key))) is not None or key in ("low", "high"):
                 check_type(key, value, float)
                 check_range(key, value, -MAX_REAL, MAX_REAL)
                 object.__setattr__(self, key, float(value))
@@ -181,7 +181,7 @@ def _read_variable(entry: Any) -> Variable:
 
 def _whole(key: str, value: Any) -> int:
     check_type(key, value, float)
-    check_range(key, value, -MAX_INTEGER, MAX_INTEGER)
+    check_range(key, plain(value), -MAX_INTEGER, MAX_INTEGER)
     if value != int(value):
         raise InputError(f"{key} must be a whole number, not {value}")
     return int(value)

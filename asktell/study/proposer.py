@@ -79,19 +79,20 @@ class Proposer:
     def propose(self) -> tuple[Params, Proposal] | None:
         """A new point that meets the constraints on variables, or None if none can be found."""
         history, space = self._history, self._problem.space
+        if not space.dimension:
+            return self._any_new_point()
         for evaluation in self._unobserved:
             # A memo means nothing to a state other than the one that wrote it.
             memo = evaluation.memo if evaluation.id >= self._first_own_id else None
             self._strategy.observe(history, evaluation.id - 1, memo)
         self._observed += len(self._unobserved)
 
-        if space.dimension:
-            for _ in range(DECLINES_BEFORE_RESTART):
-                proposal = self._strategy.propose(history, self._rng)
-                params = space.to_params(space.from_unit(proposal.point))
-                if self._admits(params):
-                    return params, proposal
-            self._strategy.restart(history)
+        for _ in range(DECLINES_BEFORE_RESTART):
+            proposal = self._strategy.propose(history, self._rng)
+            params = space.to_params(space.from_unit(proposal.point))
+            if self._admits(params):
+                return params, proposal
+        self._strategy.restart(history)
         return self._any_new_point()
 
     def _any_new_point(self) -> tuple[Params, Proposal] | None:

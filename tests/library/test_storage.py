@@ -1,0 +1,240 @@
+"""The database: continuing, sharing, refusing, and old formats."""
+
+import shutil
+import sqlite3
+import tempfile
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import asktell
+from asktell import AsktellError, Choice, Integer, Real, Study
+from asktell.archive import archive, claim, schema
+from asktell.study.study import engine_of
+from support import ROOT, finish, sphere
+
+BOX = {"a": (0, 1), "b": (0, 1)}
+MIXED = {"a": (0, 1), "r": Real(0.01, 1, log=True), "n": Integer(0, 3), "c": Choice(["x", "y"])}
+EVENTS = st.lists(
+    st.tuples(
+        st.sampled_from(["ask"] * 5 + ["tell"] * 5 + ["fail", "add", "enqueue"]), st.integers(0, 9)
+    ),
+    min_size=50,
+    max_size=90,
+)
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "study.db"
+
+
+def play(events, next_handle):
+    asked, pending = [], []
+    for event, number in events:
+        study = next_handle()
+        point = {"a": number / 10, "r": 0.5, "n": 1, "c": "x"}
+        if event == "add":
+            study.add(point, number)
+        elif event == "enqueue":
+            study.enqueue(point)
+        elif event == "ask" or not pending:
+            pending.append(study.ask())
+            asked.append(pending[-1].params)
+        elif event == "tell":
+            trial = pending.pop(number % len(pending))
+            study.tell(trial.id, sphere(trial.x))
+        else:
+            study.fail(pending.pop(number % len(pending)).id, "broke")
+    return asked
+
+
+@pytest.mark.parametrize(
+    "strategy", ["auto", {"name": "de", "population": 5}, {"name": "fde", "population": 5}], ids=str
+)
+@settings(max_examples=8)
+@given(events=EVENTS, seed=st.integers(0, 99))
+def test_reopening_after_any_event_changes_no_later_proposal(strategy, events, seed):
+    keywords = {"seed": seed, "strategy": strategy, "budget": 100}
+    unbroken = Study(MIXED, **keywords)
+    expected = play(events, lambda: unbroken)
+    with tempfile.TemporaryDirectory() as folder:
+        reopened, shared = Path(folder, "reopened.db"), Path(folder, "shared.db")
+        Study(MIXED, path=reopened, **keywords).close()
+        assert play(events, lambda: Study.open(reopened)) == expected
+        handles = [Study(MIXED, path=shared, **keywords) for _ in range(2)]
+        turns = iter(events)
+        assert play(events, lambda: handles[next(turns)[1] % 2]) == expected
+
+
+def test_iterating_first_yields_what_was_left_pending(path):
+    first = Study(BOX, path=path, budget=4)
+    left = [first.ask(), first.ask()]
+    assert [trial.params for trial in Study.open(path)][:2] == [trial.params for trial in left]
+
+
+def test_a_new_budget_applies_and_omitted_keywords_stay(path):
+    finish(Study(BOX, path=path, budget=5, maximize="gain"))
+    assert Study(BOX, path=path).done
+    study = finish(Study(BOX, path=path, budget=9))
+    assert len(study.trials) == 9
+    assert study.best.value == max(trial.outputs["gain"] for trial in study.trials)
+
+
+@pytest.mark.parametrize(
+    ("variables", "keywords", "message"),
+    [
+        ({"a": (0, 2), "b": (0, 1)}, {}, r"'a' was \(low = 0.0, high = 1.0\) and is now .*2.0"),
+        ({"a": (0, 1), "B": (0, 1)}, {}, "'b' is missing; variable 'B' is new"),
+        ({"b": (0, 1), "a": (0, 1)}, {}, "order a, b"),
+        (BOX, {"maximize": "value"}, r"maximize was \[\]"),
+        (BOX, {"constraints": "a <= b"}, "constraints was"),
+    ],
+)
+def test_another_problem_is_refused_and_changes_nothing(path, variables, keywords, message):
+    finish(Study(BOX, path=path, budget=3)).close()
+    before = path.read_bytes()
+    with pytest.raises(AsktellError, match=message):
+        Study(variables, path=path, budget=9, **keywords)
+    assert path.read_bytes() == before
+
+
+def test_a_search_state_of_unknown_version_is_rebuilt(path):
+    finish(Study(BOX, path=path, budget=120, seed=1, strategy="fde")).close()
+    with closing(sqlite3.connect(path)) as db, db:
+        db.execute("""UPDATE documents SET body = '{"version": -5}' WHERE name = 'search'""")
+    study = finish(Study(BOX, path=path, budget=140))
+    assert len({tuple(trial.x) for trial in study.trials}) == 140
+    assert max(trial.value for trial in study.trials[120:]) < 0.1
+
+
+def test_the_filters_work_is_recorded_and_the_state_stays_small(path):
+    ledger = engine_of(finish(Study(BOX, path=path, budget=300, seed=1, strategy="fde"))).ledger
+    assert all(e.prediction is not None and e.filtered >= 3 for e in ledger.evaluations[22:])
+    assert len(str(ledger.documents["search"])) < 1000
+
+
+def test_journal_and_sync_suit_network_homes(path):
+    connection = engine_of(Study(BOX, path=path)).ledger.archive._connection
+    assert connection.exec_driver_sql("PRAGMA journal_mode").scalar() == "delete"
+    assert connection.exec_driver_sql("PRAGMA synchronous").scalar() == 3
+
+
+def test_many_handles_at_once_share_one_budget(path):
+    def work(_):
+        study = Study.open(path)
+        while trial := study.ask():
+            study.tell(trial, sphere(trial.x))
+
+    study = Study(BOX, path=path, budget=60)
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(work, range(4)))
+    assert len({tuple(trial.x) for trial in study.trials}) == 60 and study.done
+
+
+def test_a_reader_that_holds_its_lock_loses_no_result(path, monkeypatch, caplog):
+    monkeypatch.setattr(archive, "LOCK_WAIT", 0.05)
+    study = Study(BOX, path=path)
+    trial = study.ask()
+    reader = sqlite3.connect(path, check_same_thread=False, isolation_level=None)
+    reader.execute("BEGIN").execute("SELECT * FROM evaluations").fetchall()
+    threading.Timer(0.5, reader.close).start()
+    study.tell(trial, 1.0)
+    assert Study.open(path).best.value == 1
+    assert "waiting for another program" in caplog.text
+
+
+def test_a_read_only_handle_follows_along_and_cannot_write(path):
+    writer = Study(BOX, path=path, budget=3)
+    reader = Study.open(path, readonly=True)
+    assert finish(writer).best == reader.best
+    with pytest.raises(AsktellError, match="read-only"):
+        reader.ask()
+
+
+@pytest.mark.parametrize(
+    "step", ["BEGIN IMMEDIATE", "INSERT OR REPLACE INTO evaluations", "COMMIT"]
+)
+def test_ctrl_c_inside_an_ask_leaves_the_study_usable_and_unchanged(path, step):
+    from sqlalchemy import event
+
+    study = Study(BOX, path=path, seed=1, budget=30)
+    study.tell(first := study.ask(), sphere(first.x))
+    strikes = [KeyboardInterrupt]
+
+    @event.listens_for(engine_of(study).ledger.archive._connection, "after_cursor_execute")
+    def interrupt(connection, cursor, statement, *rest):
+        if statement.startswith(step) and strikes:
+            raise strikes.pop()
+
+    with pytest.raises(KeyboardInterrupt):
+        study.ask()
+    assert finish(study).trials == finish(Study(BOX, seed=1, budget=30)).trials
+
+
+def test_a_backup_taken_in_mid_study_continues_exactly(path, tmp_path):
+    study = Study(BOX, path=path, budget=40, seed=1)
+    for _ in range(30):
+        study.tell(trial := study.ask(), sphere(trial.x))
+    with (
+        closing(sqlite3.connect(path)) as live,
+        closing(sqlite3.connect(tmp_path / "b.db")) as copy,
+    ):
+        live.backup(copy)
+    assert finish(Study.open(tmp_path / "b.db")).trials == finish(study).trials
+
+
+def test_a_file_system_that_grants_every_lock_is_found_before_any_run(path, monkeypatch):
+    monkeypatch.setattr(claim, "_INTRUDER", "print('entered')")
+    study = Study(BOX, path=path, budget=3)
+    with pytest.raises(AsktellError, match="working locks"):
+        asktell.run(study, lambda a, b: a)
+    assert not study.trials
+
+
+def test_files_that_are_not_ours_are_refused_untouched(path, tmp_path):
+    with pytest.raises(AsktellError, match="no study at"):
+        Study.open(path)
+    assert not path.exists()
+    (text := tmp_path / "text.db").write_text("some notes\n" * 100)
+    with closing(sqlite3.connect(foreign := tmp_path / "foreign.db")) as db:
+        db.execute("CREATE TABLE t (a)")
+    Study(BOX, path=path).close()
+    with closing(sqlite3.connect(path)) as db:
+        db.execute("PRAGMA user_version = 99")
+    for file, message in [(text, "not an asktell"), (foreign, "not an asktell"), (path, "newer")]:
+        before = file.read_bytes()
+        with pytest.raises(AsktellError, match=message):
+            Study(BOX, path=file)
+        assert file.read_bytes() == before
+
+
+def test_a_migration_happens_whole_or_not_at_all(path, monkeypatch):
+    def migrate(connection):
+        connection.exec_driver_sql("ALTER TABLE attempts ADD COLUMN extra TEXT")
+        if faults:
+            raise faults.pop()
+
+    trials, faults = finish(Study(BOX, path=path, budget=3)).trials, [RuntimeError]
+    monkeypatch.setitem(schema.MIGRATIONS, schema.FORMAT_VERSION, migrate)
+    monkeypatch.setattr(schema, "FORMAT_VERSION", schema.FORMAT_VERSION + 1)
+    with pytest.raises(RuntimeError):
+        Study.open(path)
+    assert Study.open(path).trials == Study.open(path).trials == trials
+
+
+@pytest.mark.parametrize("version", range(1, schema.FORMAT_VERSION + 1))
+def test_every_format_version_opens_and_resumes(project, version):
+    shutil.copy(ROOT / f"tests/fixtures/format-{version}.db", project.home / "study.db")
+    before = project.trials()
+    assert {trial.state for trial in before} == {"complete", "failed", "pending"}
+    project.cli("resume", "study.db")
+    after = project.trials()
+    assert len(after) == 40 and all(trial.state != "pending" for trial in after)
+    assert all(trial in after for trial in before if trial.state != "pending")
+    assert all(t.value == t.params["width"] for t in after if t.state == "complete")

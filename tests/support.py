@@ -1,0 +1,166 @@
+"""Helpers for tests that drive real processes."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import time
+from collections import Counter
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+import pytest
+
+import asktell
+
+ROOT = Path(__file__).parent.parent
+ASKTELL = [sys.executable, "-m", "asktell"]
+
+#: Ends a simulator script by printing a value that depends on its argument.
+RESULT = """awk "BEGIN { print ($1 - 0.3) ^ 2 }"\n"""
+#: Holds a simulator script until Project.release is called.
+HOLD = 'until [ -e "$HOME_DIR/go" ]; do sleep 0.05; done\n'
+
+
+def need(program):
+    if not shutil.which(program):
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{program} is not installed")
+
+
+def wait_for(condition, seconds=60):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "the condition never came true"
+        time.sleep(0.02)
+    return result
+
+
+def is_alive(pid):
+    try:
+        return psutil.Process(int(pid)).status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+def sphere(x):
+    return float(((x - 0.3) ** 2).sum())
+
+
+def finish(study, f=sphere):
+    for trial in study:
+        study.tell(trial, f(trial.x))
+    return study
+
+
+class Project:
+    """A folder with a study of one variable, whose simulator is a script that logs each start."""
+
+    def __init__(self, home):
+        self.home = home
+        self.env = dict(os.environ)
+        self._drivers = []
+        home.mkdir(parents=True, exist_ok=True)
+
+    def write(self, script=RESULT, *, budget=4, workers=1, study="", simulator="", rest="", run=""):
+        (self.home / "sim.sh").write_text(f'echo "$1" >> "$HOME_DIR/started"\n{script}')
+        (self.home / "study.toml").write_text(f"""
+[study]
+budget = {budget}
+seed = 1
+{study}
+[variables]
+x = {{ low = 0, high = 1 }}
+[simulator]
+command = ["sh", "{{asktell.study_dir}}/sim.sh", "{{x}}", "{{asktell.id}}"]
+env = {{ HOME_DIR = "{{asktell.study_dir}}" }}
+{simulator}
+{rest}
+[run]
+workers = {workers}
+retry_wait = 0.01
+{run}
+""")
+        return self
+
+    def cli(self, *words, ok=True, input=None):
+        done = subprocess.run(
+            [*ASKTELL, *words],
+            cwd=self.home,
+            env=self.env,
+            capture_output=True,
+            text=True,
+            input=input,
+        )
+        assert "Traceback" not in done.stderr.replace("| Traceback", ""), done.stderr
+        assert (done.returncode == 0) == ok, done.stderr
+        return done
+
+    def start(self, *words, command=ASKTELL):
+        with open(self.home / "driver.log", "a") as log:
+            driver = subprocess.Popen(
+                [*command, *words],
+                cwd=self.home,
+                env=self.env,
+                stdout=log,
+                stderr=log,
+                start_new_session=True,
+            )
+        self._drivers.append(driver)
+        return driver
+
+    def start_and_kill(self, started):
+        driver = self.start("run", "study.toml")
+        self.wait_for_starts(started)
+        driver.kill()
+        driver.wait()
+
+    def lines(self, name):
+        path = self.home / name
+        return path.read_text().splitlines() if path.exists() else []
+
+    def log(self):
+        return "\n".join(self.lines("driver.log"))
+
+    def wait_for_starts(self, count):
+        wait_for(lambda: len(self.lines("started")) >= count)
+
+    def release(self):
+        (self.home / "go").touch()
+
+    def trials(self):
+        with asktell.Study.open(self.home / "study.db", readonly=True) as study:
+            return study.trials
+
+    def attempts(self, id):
+        return json.loads(self.cli("show", "study.db", str(id), "--json").stdout)["attempts"]
+
+    def assert_each_ran_once(self, budget):
+        trials = self.trials()
+        assert [trial.state for trial in trials] == ["complete"] * budget, trials
+        assert Counter(map(float, self.lines("started"))) == {t.params["x"]: 1 for t in trials}
+        for trial in trials:
+            assert trial.value == pytest.approx((trial.params["x"] - 0.3) ** 2, rel=1e-5)
+
+    def processes(self):
+        """Those that work in one of this project's run folders."""
+        found = []
+        for process in psutil.process_iter():
+            with suppress(psutil.Error):
+                if process.cwd().startswith(f"{self.home}/study.runs"):
+                    found.append(process)
+        return found
+
+    def kill_simulations(self):
+        while processes := self.processes():
+            for action in (psutil.Process.suspend, psutil.Process.kill):
+                for process in processes:
+                    with suppress(psutil.Error):
+                        action(process)
+
+    def clean_up(self):
+        for driver in self._drivers:
+            driver.kill()
+            driver.wait()
+        self.kill_simulations()
