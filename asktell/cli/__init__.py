@@ -1,5 +1,6 @@
 """The command line. Each command imports what it needs when it runs, to keep the others quick."""
 
+import gc
 import os
 import sys
 
@@ -7,6 +8,8 @@ from asktell.errors import AsktellError
 
 
 def main() -> None:
+    # Importing libraries and loading a study make many objects and little garbage.
+    gc.set_threshold(100_000)
     from asktell.cli.app import app
 
     for stream in (sys.stdout, sys.stderr):

@@ -70,18 +70,18 @@ class Space:
 
     def from_unit(self, unit: Floats) -> Floats:
         """The nearest x within the bounds and on the steps, for one point or a matrix of them."""
-        free: Floats = self._from * (1 - unit) + self._to * unit
+        free = self._from * (1 - unit) + self._to * unit
         if self._log.size:
             free[..., self._log] = np.exp(free[..., self._log])
             free = np.where(unit <= 0, self._low, np.where(unit >= 1, self._high, free))
         if self.discrete.size:
             low, step = self._low[self.discrete], self._step[self.discrete]
             free[..., self.discrete] = low + step * np.rint((free[..., self.discrete] - low) / step)
-        free = np.minimum(np.maximum(free, self._low), self._high)
+        bounded: Floats = np.minimum(np.maximum(free, self._low), self._high)
         if self.dimension == len(self.names):
-            return free
+            return bounded
         x = np.tile(self._constants, (*unit.shape[:-1], 1))
-        x[..., self._free] = free
+        x[..., self._free] = bounded
         return x
 
     def snap(self, unit: Floats) -> Floats:
