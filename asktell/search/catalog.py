@@ -5,11 +5,12 @@ from typing import Any
 
 from asktell.errors import InputError, located, suggest
 from asktell.search import de
+from asktell.search.auto import strategy as auto
 from asktell.search.strategy import Strategy
 from asktell.settings import build
 
 _STRATEGIES: dict[str, tuple[Callable[..., Any], Callable[[Any], Strategy]]] = {
-    "auto": (de.FilteredOptions, de.FilteredDifferentialEvolution),
+    "auto": (auto.Options, auto.Auto),
     "fde": (de.FilteredOptions, de.FilteredDifferentialEvolution),
     "de": (de.Options, de.DifferentialEvolution),
 }

@@ -84,7 +84,7 @@ class DifferentialEvolution:
         if history.rank(row) <= history.rank(survivors[slot]):
             survivors[slot] = row
 
-    def restart(self, history: History) -> None:
+    def restart(self, history: History, rng: np.random.Generator) -> None:
         self._begin()
 
     def _begin(self) -> None:

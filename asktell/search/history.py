@@ -4,11 +4,14 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from asktell.problem.problem import Problem
-from asktell.problem.space import Floats
+from asktell.problem.space import Floats, Params
 from asktell.search import ranking
 from asktell.search.ranking import Rows
+
+RECENT = 2_000
 
 
 class History:
@@ -32,12 +35,16 @@ class History:
         self.pending: dict[int, None] = {}
         #: Trials that may still be handed out, if there is a budget.
         self.remaining: int | None = None
+        self._seen: set[tuple[float, ...]] = set()
 
     @property
     def constrained(self) -> bool:
         return bool(self.problem.constraints)
 
-    def append(self, points: Floats) -> None:
+    def append(self, keys: Sequence[tuple[float, ...]]) -> None:
+        """Add pending trials, each given by its `Space.key`."""
+        self._seen.update(keys)
+        points = self.space.to_unit(np.array(keys, dtype=float))
         end = self.size + len(points)
         if end > len(self.points):
             self.points, self.objectives, self.margins = (
@@ -62,6 +69,25 @@ class History:
         self.finished += rows
         for row in rows:
             del self.pending[row]
+
+    def is_new(self, params: Params) -> bool:
+        return self.space.key(params) not in self._seen
+
+    def admits_params(self, params: Params) -> bool:
+        """Whether the point is new and meets the constraints on variables."""
+        if not self.is_new(params):
+            return False
+        problem = self.problem
+        return not problem.on_variables or bool(problem.allows(self.space.to_x(params)[None])[0])
+
+    def admits(self, point: Floats) -> bool:
+        return self.admits_params(self.space.to_params(self.space.from_unit(point)))
+
+    def room_around(self, points: Floats) -> Floats:
+        """Each point's distance from the latest trials, finished or pending."""
+        latest = self.points[max(0, self.size - RECENT) : self.size]
+        room: Floats = cdist(points, latest).min(axis=1, initial=np.inf)
+        return room
 
     def failed(self, row: int) -> bool:
         return bool(self.objectives[row, 0] == math.inf)

@@ -42,3 +42,8 @@ def inside_cube(points: Floats) -> Floats:
 def halfway_to_bounds(parents: Floats, points: Floats) -> Floats:
     """Put each coordinate that left the cube between the parent and the bound it crossed."""
     return np.where(points < 0, parents / 2, np.where(points > 1, (parents + 1) / 2, points))
+
+
+def latin_hypercube(rng: np.random.Generator, count: int, dimension: int) -> Floats:
+    strata = rng.random((count, dimension)).argsort(axis=0)
+    return (strata + rng.random((count, dimension))) / count

@@ -40,5 +40,5 @@ class Strategy(Protocol):
     def observe(self, history: History, row: int, memo: Memo | None) -> None:
         """Take in a result. Results come in any order; one that came from outside has no memo."""
 
-    def restart(self, history: History) -> None:
+    def restart(self, history: History, rng: np.random.Generator) -> None:
         """Look elsewhere: many proposals in a row were declined."""

@@ -27,7 +27,6 @@ class Proposer:
         self._definition = ledger.definition
         self._problem = ledger.problem
         self._history = History(ledger.problem)
-        self._seen: set[tuple[float, ...]] = set()
         self._unobserved: list[Evaluation] = []
         self._copies = ledger.archive is not None
         self.restore(ledger)
@@ -59,9 +58,7 @@ class Proposer:
         """Copy what is new, so that `propose` can run without the ledger's lock."""
         history, space = self._history, self._problem.space
         if new := ledger.evaluations[history.size :]:
-            keys = [space.key(evaluation.params) for evaluation in new]
-            self._seen.update(keys)
-            history.append(space.to_unit(np.array(keys, dtype=float)))
+            history.append([space.key(evaluation.params) for evaluation in new])
         if told := [ledger.evaluations[id - 1] for id in ledger.arrivals[len(history.finished) :]]:
             complete = [e for e in told if e.state == State.COMPLETE]
             x = np.array([space.key(e.params) for e in complete], dtype=float)
@@ -74,7 +71,7 @@ class Proposer:
         history.remaining = None if budget is None else budget - ledger.spent
 
     def is_new(self, params: Params) -> bool:
-        return self._problem.space.key(params) not in self._seen
+        return self._history.is_new(params)
 
     def propose(self) -> tuple[Params, Proposal] | None:
         """A new point that meets the constraints on variables, or None if none can be found."""
@@ -90,25 +87,19 @@ class Proposer:
         for _ in range(DECLINES_BEFORE_RESTART):
             proposal = self._strategy.propose(history, self._rng)
             params = space.to_params(space.from_unit(proposal.point))
-            if self._admits(params):
+            if history.admits_params(params):
                 return params, proposal
-        self._strategy.restart(history)
+        self._strategy.restart(history, self._rng)
         return self._any_new_point()
 
     def _any_new_point(self) -> tuple[Params, Proposal] | None:
-        space = self._problem.space
+        history, space = self._history, self._problem.space
         x = space.from_unit(self._rng.random((RANDOM_DRAWS, space.dimension)))
-        # Of any len(seen) + 1 distinct points one is new, which bounds the walk over all of them.
-        for candidates in (map(space.to_params, x), space.every_point(len(self._seen) + 1)):
+        # Of any size + 1 distinct points one is new, which bounds the walk over all of them.
+        for candidates in (map(space.to_params, x), space.every_point(history.size + 1)):
             for tried, params in enumerate(candidates):
-                if self._admits(params):
+                if history.admits_params(params):
                     return params, Proposal(space.to_unit(space.to_x(params)))
-                if tried > len(self._seen) + 100 * RANDOM_DRAWS:
+                if tried > history.size + 100 * RANDOM_DRAWS:
                     break
         return None
-
-    def _admits(self, params: Params) -> bool:
-        if not self.is_new(params):
-            return False
-        problem = self._problem
-        return not problem.on_variables or bool(problem.allows(problem.space.to_x(params)[None])[0])

@@ -1,0 +1,1 @@
+"""The default search: differential evolution filtered by a local model, with restarts."""

@@ -1,0 +1,163 @@
+"""The local model: a cubic radial basis function on top of a quadratic.
+
+The quadratic's linear part and its multiple of |z|^2 are free; the rest of it is kept as small as
+the data allow. So the model works from n + 2 points on, and is nearly exact on a quadratic once
+there are enough points, or sooner if the metric already fits.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import lapack
+from scipy.spatial.distance import cdist
+
+from asktell.problem.space import Floats
+from asktell.search.auto.warp import Warp, candidate_warps
+
+QUADRATIC_WEIGHT = 1e5  # how much more readily the quadratic bends than the radial part
+INTERPOLATING = 1e-9  # the smoothing that only guards against rounding
+
+
+class Singular(Exception):
+    """The points do not determine a model."""
+
+
+@dataclass(frozen=True)
+class Frame:
+    """Local coordinates: z = (point - centre) @ basis."""
+
+    centre: Floats
+    basis: Floats
+
+    def __call__(self, points: Floats) -> Floats:
+        return (points - self.centre) @ self.basis
+
+
+@dataclass(frozen=True)
+class Surface:
+    """One fitted function of the local coordinates."""
+
+    nodes: Floats
+    weights: Floats
+    constant: float
+    slope: Floats
+    #: The Hessian of the quadratic part.
+    curvature: Floats
+
+    def __call__(self, z: Floats) -> Floats:
+        r = cdist(z, self.nodes)
+        quadratic = self.constant + ((self.slope + 0.5 * z @ self.curvature) * z).sum(axis=1)
+        values: Floats = (r * r * r) @ self.weights + quadratic
+        return values
+
+    def gradient(self, z: Floats) -> Floats:
+        offsets = z - self.nodes
+        r = np.sqrt((offsets * offsets).sum(axis=1))
+        gradient: Floats = 3 * (self.weights * r) @ offsets + self.slope + self.curvature @ z
+        return gradient
+
+    def hessian(self, z: Floats) -> Floats:
+        offsets = z - self.nodes
+        r = np.sqrt((offsets * offsets).sum(axis=1)) + 1e-12
+        hessian: Floats = self.curvature + 3 * (offsets.T * (self.weights / r)) @ offsets
+        hessian.flat[:: len(z) + 1] += 3 * self.weights @ r
+        return hessian
+
+
+class Fit:
+    """The linear system of a set of points, solved once for any number of outputs."""
+
+    def __init__(self, frame: Frame, points: Floats, smoothing: float, axis_weight: float) -> None:
+        z = frame(points)
+        self.count, n = z.shape
+        if not (scale := float(np.sqrt((z * z).sum() / self.count))):
+            raise Singular
+        #: The given frame, scaled so that the points lie about 1 from its centre.
+        self.frame, self.scale, self._nodes = (
+            Frame(frame.centre, frame.basis / scale),
+            scale,
+            z / scale,
+        )
+        z, count = self._nodes, self.count
+        r, products = cdist(z, z), z @ z.T
+        free = [np.ones(count), z, *([products.diagonal()] if count >= n + 3 else [])]
+        tail = np.column_stack(free)
+        size = count + tail.shape[1]
+        #: How many more points there are than free terms.
+        self.surplus = count - tail.shape[1]
+        system = np.zeros((size, size))
+        axes = np.linalg.inv(frame.basis)
+        self._axes, self._axis_weight = axes / np.linalg.norm(axes, axis=0), axis_weight
+        self._squares = (z @ self._axes) ** 2
+        quadratic = products * products + axis_weight * self._squares @ self._squares.T
+        system[:count, :count] = r * r * r + QUADRATIC_WEIGHT * quadratic
+        system[:count, count:], system[count:, :count] = tail, tail.T
+        system.flat[:: size + 1] += np.repeat([smoothing, -1e-12], [count, size - count])
+        factors, pivots, _ = lapack.dgetrf(system.T, overwrite_a=True)
+        inverse, failed = lapack.dgetri(factors, pivots, lwork=64 * size, overwrite_lu=True)
+        if failed or not np.isfinite(inverse).all():
+            raise Singular
+        self._solve: Floats = inverse[:, :count]
+
+    def surface(self, values: Floats) -> Surface:
+        coefficients = self._solve @ values
+        weights, free = coefficients[: self.count], coefficients[self.count :]
+        z, n = self._nodes, self._nodes.shape[1]
+        along_axes = (self._axes * (self._axis_weight * weights @ self._squares)) @ self._axes.T
+        curvature = 2 * QUADRATIC_WEIGHT * ((z.T * weights) @ z + along_axes)
+        curvature.flat[:: n + 1] += 2 * free[n + 1 :].sum()
+        return Surface(z, weights, free[0], free[1 : n + 1], curvature)
+
+    def weights(self, columns: Floats) -> Floats:
+        return self._solve[: self.count] @ columns
+
+    def left_out(self, columns: Floats) -> Floats:
+        """For each point, what a fit to all the others would predict there."""
+        predictions: Floats = columns - self.weights(columns) / self._solve.diagonal()[:, None]
+        return predictions
+
+
+class LocalModel:
+    """A predictor of the objective, fitted to whichever warp of it suits best."""
+
+    def __init__(self, fit: Fit, values: Floats, *, warped: bool, by_rank: bool) -> None:
+        """The warp is chosen by likelihood, or `by_rank` for values too rough for that to mean much."""
+        self.fit = fit
+        halves = values / 2  # whose differences cannot overflow
+        self._least, self._range = halves.min(), np.ptp(halves)
+        if not self._range:
+            raise Singular
+        y = (halves - self._least) / self._range
+        can_validate = fit.surplus > 2
+        n = len(fit.frame.centre)
+        warps = candidate_warps(y, n) if warped and can_validate else [Warp()]
+        columns = np.column_stack([warp(y) for warp in warps])
+        floors = columns.min(axis=0)
+        columns -= floors
+        errors = _rank_errors(columns, fit.left_out(columns), n) if can_validate else None
+        if errors is not None and by_rank:
+            choice = int(errors.argmin())
+        else:
+            misfits = np.log(np.abs((columns * fit.weights(columns)).sum(axis=0)) + 1e-300)
+            choice = int(np.argmin(misfits - 2 * np.array([warp.log_stretch(y) for warp in warps])))
+        #: How badly it ranks the better points when each is left out: 0 is perfect, 1 is useless.
+        self.error = None if errors is None else float(errors.min())
+        self._warp, self._floor = warps[choice], floors[choice]
+        #: The warped objective.
+        self.surface = fit.surface(columns[:, choice])
+
+    def predict(self, trials: Floats) -> Floats:
+        y = self._warp.inverse(self.surface(self.fit.frame(trials)) + self._floor)
+        predictions: Floats = 2 * (self._least + self._range * y)
+        return predictions
+
+
+def _rank_errors(columns: Floats, predictions: Floats, dimension: int) -> Floats:
+    order, ranks = columns[:, 0].argsort(), np.arange(len(columns))
+    weights = 1 / (ranks + dimension)
+    errors = [
+        np.abs(np.interp(predicted, actual, ranks) - ranks) @ weights
+        for actual, predicted in zip(columns[order].T, predictions[order].T, strict=True)
+    ]
+    relative: Floats = np.nan_to_num(errors / (np.abs(ranks - len(ranks) / 2) @ weights), nan=1.0)
+    return relative
