@@ -38,6 +38,7 @@ class Epoch:
 
     metric: list[list[float]] | None = None
     roughness: float = 0.0
+    roughness_sum: float = 0.0
     radius: float | None = None
     local_success: float = 0.5
 
@@ -49,7 +50,8 @@ class Epoch:
     def successor(self, history: History, tuning: Tuning, rng: np.random.Generator) -> "Epoch":
         leaders = self.members[:1] + ([] if self.incumbent is None else [self.incumbent])
         incumbent = min(leaders, key=history.rank, default=None)
-        is_near = tuning.near_restarts and self.number % 2 == 0 and incumbent is not None
+        is_near = self.width == 1 and incumbent is not None
+        is_near = is_near and self.roughness_sum > tuning.near_from * self.results
         width = math.exp(rng.uniform(math.log(0.05), math.log(0.4))) if is_near else 1.0
         return Epoch(self.number + 1, incumbent, width)
 
@@ -78,6 +80,7 @@ class Epoch:
     def admit(self, history: History, row: int, size: int, most_nearby: int) -> None:
         self.results += 1
         self.idle += 1
+        self.roughness_sum += self.roughness
         self.nearby.append(row)
         if not history.failed(row):
             # Ahead of its equals, so that the population drifts across a plateau.

@@ -41,6 +41,6 @@ class Tuning:
 
     # Restarts.
     restarts: bool = True
-    near_restarts: bool = True  # every other one opens round the best point so far
+    near_from: float = 0.4  # mean roughness from which every other one opens round the best point
     patience: float = 10.0  # results per variable without progress
     hopeless: float = 0.03  # spread of values, as a share of the gap to an earlier epoch's best
