@@ -8,7 +8,7 @@ demo: .venv/.installed
 	$(BIN)/asktell run examples/demo/study.toml
 
 test: .venv/.installed-test
-	$(BIN)/pytest -n 4
+	$(BIN)/pytest -n 6 --dist loadgroup
 
 lint: .venv/.installed-test .venv/.installed-lint
 	$(BIN)/ruff check .

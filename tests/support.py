@@ -48,6 +48,13 @@ def sphere(x):
     return float(((x - 0.3) ** 2).sum())
 
 
+def where_and_what(a):
+    """An objective that other processes can import."""
+    if a > 0.6:
+        raise ValueError("too high")
+    return {"value": a, "pid": os.getpid()}
+
+
 def finish(study, f=sphere):
     for trial in study:
         study.tell(trial, f(trial.x))
@@ -59,7 +66,7 @@ class Project:
 
     def __init__(self, home):
         self.home = home
-        self.env = dict(os.environ)
+        self.env = {}
         self._drivers = []
         home.mkdir(parents=True, exist_ok=True)
 
@@ -88,7 +95,7 @@ retry_wait = 0.01
         done = subprocess.run(
             [*ASKTELL, *words],
             cwd=self.home,
-            env=self.env,
+            env=os.environ | self.env,
             capture_output=True,
             text=True,
             input=input,
@@ -102,7 +109,7 @@ retry_wait = 0.01
             driver = subprocess.Popen(
                 [*command, *words],
                 cwd=self.home,
-                env=self.env,
+                env=os.environ | self.env,
                 stdout=log,
                 stderr=log,
                 start_new_session=True,

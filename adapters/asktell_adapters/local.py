@@ -11,9 +11,7 @@ import psutil
 
 from asktell.errors import AsktellError
 from asktell.runner.adapter import Job, Phase, Status, Unavailable
-from asktell.simulator.runfolder import HEARTBEAT, RunFolder
-
-SILENCE_OF_THE_DEAD = 9 * HEARTBEAT
+from asktell.simulator.runfolder import RunFolder
 
 
 class LocalAdapter:
@@ -56,8 +54,10 @@ class LocalAdapter:
         for wrapper in wrappers.values():
             with suppress(psutil.Error):
                 wrapper.terminate()  # it ends its whole tree, by force if need be
-        if orphaned := {job.name for job in jobs} - wrappers.keys():
-            _kill_leftovers(orphaned)
+        if others := [job for job in jobs if job.name not in wrappers]:
+            for job in others:
+                RunFolder(job.folder).request_cancel()
+            _kill_leftovers({job.name for job in others})
 
     def _status(self, job: Job, wrapper: psutil.Process | None) -> Status:
         if wrapper:
@@ -65,9 +65,8 @@ class LocalAdapter:
         folder = RunFolder(job.folder)
         host = (folder.claimant() or job.handle or "").rpartition(":")[0]
         # A driver on another host started it, so only its signs of life can be seen from here.
-        if host not in ("", self._host) and not folder.report():
-            return Status(Phase.RUNNING if folder.silence() < SILENCE_OF_THE_DEAD else Phase.GONE)
-        return Status(Phase.GONE)
+        is_elsewhere = host not in ("", self._host) and folder.seems_alive()
+        return Status(Phase.RUNNING if is_elsewhere else Phase.GONE)
 
     def _wrappers(self, jobs: Sequence[Job]) -> dict[str, psutil.Process]:
         """A process counts only if it bears the job's name: a process id alone may be reused."""

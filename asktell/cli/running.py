@@ -17,7 +17,7 @@ from asktell.cli.viewing import open_study
 from asktell.errors import AsktellError, InputError, located
 from asktell.report.text import describe_best
 from asktell.runner import setup
-from asktell.runner.adapter import Adapter
+from asktell.runner.adapter import Adapter, release
 from asktell.runner.control import Control, Stop
 from asktell.runner.jobs import JobEvaluator
 from asktell.runner.loop import CANCEL_PATIENCE, Loop, driving
@@ -138,7 +138,10 @@ def _drive(engine: Engine, loaded: Loaded, path: Path) -> None:
         Progress(engine, path, loaded.options.workers) as progress,
     ):
         progress.loop = Loop(engine, evaluator, loaded.options, control, progress.on_result)
-        anyio.run(progress.loop.run)
+        try:
+            anyio.run(progress.loop.run)
+        finally:
+            release(loaded.adapter)
 
     if control.signal != signal.SIGHUP:  # after which there is no terminal to write to
         reason, resume = (

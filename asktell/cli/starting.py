@@ -3,6 +3,7 @@
 import shlex
 import shutil
 import signal
+import textwrap
 from dataclasses import replace
 from importlib.resources import files
 from pathlib import Path
@@ -13,12 +14,13 @@ from asktell.cli.progress import messages_on_stderr
 from asktell.cli.running import load
 from asktell.errors import AsktellError
 from asktell.report.text import describe_outputs, number, pairs
+from asktell.runner.adapter import Job
 from asktell.runner.control import Control, Stop
 from asktell.runner.jobs import JobEvaluator
 from asktell.runner.loop import Loop
 from asktell.runner.options import RunOptions
 from asktell.simulator import text
-from asktell.simulator.runfolder import RunFolder
+from asktell.simulator.runfolder import SCRIPT, RunFolder
 from asktell.simulator.simulation import Simulation
 from asktell.study.engine import Engine
 from asktell.study.trial import State
@@ -43,6 +45,9 @@ def check(path: Path) -> None:
     simulation, scratch = loaded.simulation, path.with_suffix(".check").absolute()
     problem = loaded.definition.problem()
     print(f"{path} is valid. Running one point in {scratch.name}")
+    if preview := getattr(loaded.adapter, "preview", None):
+        job = Job("asktell-1-name", scratch / "0001", scratch / "0001" / SCRIPT)
+        print(f"\nJob script\n{textwrap.indent(preview(job), '  ')}", flush=True)
     if (scratch / "check.db").exists():
         shutil.rmtree(scratch)
     scratch.mkdir(exist_ok=True)

@@ -38,7 +38,7 @@ class Phase(Enum):
 @dataclass(frozen=True)
 class Status:
     phase: Phase
-    #: Why the job ended abnormally or cannot start, if that is known.
+    #: Why the job ended abnormally, cannot start or is being held, if that is known.
     reason: str | None = None
     handle: str | None = None
 
@@ -49,14 +49,23 @@ class Unavailable(Exception):
 
 @runtime_checkable
 class Adapter(Protocol):
-    """Starts job scripts somewhere. The methods may block, and are called from worker threads."""
+    """Starts job scripts somewhere. The methods may block, and are called from worker threads.
 
-    #: Its entry point's name.
-    name: str
-    #: Seconds between calls of `poll`.
-    poll_interval: float
-    #: Seconds that a file written by a job may take to show on the driver's machine.
-    file_wait: float
+    It may also have `preview(job) -> str` for `asktell check`, `call(function) -> Future` to run
+    Python objectives, and `close()`.
+    """
+
+    @property
+    def name(self) -> str:
+        """Its entry point's name."""
+
+    @property
+    def poll_interval(self) -> float:
+        """Seconds between calls of `poll`."""
+
+    @property
+    def file_wait(self) -> float:
+        """Seconds that a file written by a job may take to show on the driver's machine."""
 
     def submit(self, job: Job) -> str:
         """Start the job and return its id. Doing so twice is safe: the script runs only once.
@@ -69,6 +78,11 @@ class Adapter(Protocol):
 
     def cancel(self, jobs: Sequence[Job]) -> None:
         """End the jobs and whatever is left of them. They may already be gone."""
+
+
+def release(adapter: Adapter) -> None:
+    if close := getattr(adapter, "close", None):
+        close()
 
 
 def adapter_names() -> list[str]:

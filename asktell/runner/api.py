@@ -3,14 +3,15 @@
 import asyncio
 import signal
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import Executor, ThreadPoolExecutor, wait
+from contextlib import ExitStack
 from typing import Any
 
 import anyio
 
 from asktell.errors import InputError
 from asktell.runner import setup
-from asktell.runner.adapter import Adapter
+from asktell.runner.adapter import Adapter, create_adapter, release
 from asktell.runner.control import TICK, Control
 from asktell.runner.functions import FunctionEvaluator
 from asktell.runner.jobs import JobEvaluator
@@ -29,14 +30,15 @@ def run(
     objective: Objective,
     *,
     workers: int = 1,
-    adapter: str | Adapter = "local",
+    adapter: str | Adapter | Executor = "local",
     **options: Any,
 ) -> None:
     """Evaluate trials, `workers` at a time, until the study is done.
 
     `objective` is a `Simulator`, or a function, plain or async, that takes the variables as keywords
     or as one dict and returns what `Study.tell` takes. An exception fails the trial. Several workers
-    call a plain function from threads. `options` are the other keys of a study file's `[run]`.
+    call a plain function from threads, unless `adapter` is an Executor or a Dask client.
+    `options` are the other keys of a study file's `[run]`.
 
     Ctrl-C waits for what is running, a second one cancels it, and either then raises
     KeyboardInterrupt. A long row of failures raises AsktellError. Calling again continues the study.
@@ -67,7 +69,7 @@ async def run_async(
     objective: Objective,
     *,
     workers: int = 1,
-    adapter: str | Adapter = "local",
+    adapter: str | Adapter | Executor = "local",
     **options: Any,
 ) -> None:
     """`run` for async code. Cancelling it leaves a simulator's jobs for the next call to pick up."""
@@ -78,30 +80,38 @@ async def run_async(
 async def _drive(
     engine: Engine,
     objective: Objective,
-    adapter: str | Adapter,
+    adapter: str | Adapter | Executor,
     run: dict[str, Any],
     control: Control,
     may_block: bool,
 ) -> None:
+    if isinstance(adapter, Executor) or hasattr(adapter, "get_executor"):
+        adapter = create_adapter("executor", {"executor": adapter})
     if not isinstance(adapter, str | Adapter):
-        raise InputError(f"adapter must be a name such as 'local', or an adapter, not {adapter!r}")
+        raise InputError(f"adapter must be a name such as 'slurm', or an Executor, not {adapter!r}")
     run["adapter"] = adapter if isinstance(adapter, str) else adapter.name
     options = read_run_options(run)
     evaluator: Evaluator
-    with driving(engine):
+    with driving(engine), ExitStack() as stack:
+        if isinstance(adapter, str) and adapter != "local":
+            adapter = create_adapter(adapter, run.get(adapter, {}))
+            stack.callback(release, adapter)
+        given = None if isinstance(adapter, str) else adapter
         if isinstance(objective, Simulator):
             if not engine.path:
                 raise InputError("a simulator needs a stored study; give Study a path='study.db'")
             home, definition = engine.path.parent, engine.ledger.definition
             snapshot = inputs.snapshot(objective, home)
-            given = None if isinstance(adapter, str) else adapter
             simulation, adapter, _ = setup.bind(snapshot, definition, home, run, given)
             setup.attach(engine, snapshot, simulation, run, definition)
             evaluator = JobEvaluator(engine, simulation, adapter, options, control)
-        elif adapter != "local":
-            raise InputError(f"the adapter {options.adapter!r} runs a Simulator, not a function")
         else:
-            evaluator = FunctionEvaluator(engine, objective, control, options.workers, may_block)
+            elsewhere = getattr(given, "call", None)
+            if given and not elsewhere:
+                raise InputError(f"the adapter {given.name!r} runs a Simulator, not a function")
+            evaluator = FunctionEvaluator(
+                engine, objective, control, options.workers, may_block, elsewhere
+            )
         await Loop(engine, evaluator, options, control).run()
 
 

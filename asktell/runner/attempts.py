@@ -23,13 +23,6 @@ BRIEF_WAIT = 2.0  # seconds for files, when the job is known to have been cut sh
 NEARLY_FULL = 1 << 16  # bytes free, below which a failure is put down to the disk
 
 
-class Halt(Exception):
-    """The study cannot go on. The attempt is over, and its point is not to blame."""
-
-    def __init__(self, error: AsktellError) -> None:
-        self.error = error
-
-
 class AttemptRun:
     def __init__(
         self,
@@ -63,19 +56,30 @@ class AttemptRun:
             report = self.folder.report()
             if not (report and report.is_final and not self.folder.lagging(report.sizes)):
                 return _lost(f"the study was copied, and this job belongs to {original}")
+        elif not self.attempt.handle:
+            self._dispatcher.doubt(self._job)
 
+        is_sure, vanished = bool(self.attempt.handle), 0
         while True:
             watch = self._dispatcher.watch(self._job)
             try:
-                report, status = await self._wait(watch)
+                report, status = await self._wait(watch, is_sure)
             finally:
                 self._dispatcher.unwatch(watch)
             if report and report.is_final:
                 return await self._judge(report)
-            if self._job.handle or self.folder.started_at() or status.phase != Phase.GONE:
+            # With no trace of a start it is safe to submit again, even if the job turns up after all.
+            left_no_trace = status.phase == Phase.GONE and not (
+                report or status.reason or self.folder.started_at()
+            )
+            vanished += is_sure
+            if not left_no_trace or vanished > 1:
                 return await self._write_off(report, status, watch.cancelled)
-            if not await self._submit():
+            if is_sure:
+                self._dispatcher.doubt(self._job)
+            if not (job := await self._submit()):
                 return None
+            is_sure = bool(job.handle)
 
     def _prepare(self) -> None:
         evaluation = self._evaluation
@@ -88,10 +92,10 @@ class AttemptRun:
                 f"cannot set up {self.folder.path}: {error}. Put that right and resume"
             ) from None
 
-    async def _submit(self) -> bool:
+    async def _submit(self) -> Job | None:
         if job := await self._dispatcher.submit(self._job):
             await self._note_handle(job.handle)
-        return job is not None
+        return job
 
     async def _note_handle(self, handle: str | None) -> None:
         if handle and handle != self._job.handle:
@@ -99,32 +103,37 @@ class AttemptRun:
             self.attempt = self.attempt._replace(handle=handle)
             await self._on_handle(self.attempt)
 
-    async def _wait(self, watch: Watch) -> tuple[Report | None, Status]:
+    async def _wait(self, watch: Watch, is_sure: bool) -> tuple[Report | None, Status]:
         """Until the wrapper's final report shows, or the job has gone and none can be expected."""
-        began, gone_at = anyio.current_time(), None
+        began = last_news = anyio.current_time()
+        sign_of_life, has_hurried = None, False
+        watch.hurry_until = 0 if is_sure else began + 5
         while True:
             status, now = watch.status or Status(Phase.RUNNING), anyio.current_time()
-            is_over = status.phase not in (Phase.QUEUED, Phase.RUNNING)
-            gone_at = (gone_at or now) if is_over else None
-            if is_over or self._file_wait:
+            if self._file_wait:
                 self.folder.look_afresh()
             report = self.folder.report()
             if (report and report.is_final) or status.phase == Phase.STUCK:
                 return report, status
             await self._note_handle(status.handle)
-            if gone_at is not None:
+            if report and not has_hurried:
+                watch.hurry_until, has_hurried = now + 10, True
+            if status.phase in (Phase.QUEUED, Phase.RUNNING):
+                last_news = now
+            else:
+                # A scheduler that has lost sight of a job does not make it dead.
+                if sign_of_life != (sign_of_life := self.folder.last_sign_of_life()):
+                    last_news = now
                 patience = self._file_wait
-                if report or not (self._job.handle or self.folder.started_at()):
+                if report or not (is_sure or sign_of_life):
                     patience = 0.0
                 elif status.reason or watch.cancelled:
                     patience = min(patience, BRIEF_WAIT)
-                if now - gone_at >= patience:
+                if now - last_news >= patience:
                     return report, status
-            # A hundredth of the time so far, so that looking costs little and delays little.
-            least = self._dispatcher.adapter.poll_interval / 100
-            await anyio.sleep(min(max((now - began) / 100, least), 2.0))
+            await anyio.sleep(self._dispatcher.pause_between_looks(now - began))
 
-    async def _judge(self, report: Report) -> Verdict:
+    async def _judge(self, report: Report) -> Verdict | None:
         expected = (
             self._simulation.output_files if report.kind == "exit" and not report.code else []
         )
@@ -132,35 +141,47 @@ class AttemptRun:
         with anyio.move_on_after(self._file_wait):
             while await to_thread.run_sync(self.folder.lagging, wanted):
                 await anyio.sleep(min(self._file_wait / 10, 0.5))
-                self.folder.look_afresh()
         if late := self.folder.lagging(report.sizes):
             return _lost(f"{late[0]} was still incomplete after file_wait ({self._file_wait:g} s)")
         verdict = await to_thread.run_sync(
             self._simulation.judge, self.folder, report, self._evaluation.params
         )
-        if verdict.reason:
-            self._check_disk()
-        return verdict
+        return None if verdict.reason and self._is_disk_full() else verdict
 
     async def _write_off(
         self, report: Report | None, status: Status, cancelled: bool
     ) -> Verdict | None:
-        await self._dispatcher.cancel([self._job])  # whatever is left of it
-        self._check_disk()
+        if not await self._dispatcher.cancel([self._job]):  # whatever is left of it
+            self._dispatcher.doubt(self._job)
+        self.folder.request_cancel()
         if status.phase == Phase.STUCK:
-            raise Halt(AsktellError(f"job {self._job.handle} can never start: {status.reason}"))
+            self._control.halt(
+                AsktellError(f"job {status.handle} can never start: {status.reason}")
+            )
         if status.phase == Phase.OVERRAN:
             return Verdict(reason=status.reason)
-        if cancelled or self._control.stop == Stop.CANCEL:
+        if cancelled or self._control.stop == Stop.CANCEL or self._is_disk_full():
             return None
+        why = status.reason or "the job ended without a result"
+        if not self.folder.started_at():
+            why = "its set-up lines failed" if report else status.reason or "the job vanished"
+            said = self.folder.scheduler_log()
+            return Verdict(
+                reason=f"never started: {why}" + (f": {said}" if said else ""),
+                retry=True,
+                started=False,
+            )
         if report and report.kind == "killed":
-            return _lost(status.reason or f"the simulator was killed by signal {report.code - 128}")
-        return _lost(status.reason or "the job ended without a result")
+            why = status.reason or f"the simulator was killed by signal {report.code - 128}"
+        return _lost(why)
 
-    def _check_disk(self) -> None:
+    def _is_disk_full(self) -> bool:
         home = self._simulation.home
-        if home.exists() and shutil.disk_usage(home).free < NEARLY_FULL:
-            raise Halt(StorageError(f"the disk of {home} is full. Free some space and resume"))
+        if is_full := home.exists() and shutil.disk_usage(home).free < NEARLY_FULL:
+            self._control.halt(
+                StorageError(f"the disk of {home} is full. Free some space and resume")
+            )
+        return is_full
 
 
 def _lost(why: str) -> Verdict:

@@ -9,6 +9,8 @@ from types import FrameType
 
 import anyio
 
+from asktell.errors import AsktellError
+
 TICK = 0.1  # seconds between looks at the control
 
 
@@ -29,12 +31,18 @@ class Control:
         self.stop = Stop.NO
         self.cause: str | None = None
         self.signal: int | None = None
+        #: Why the study cannot go on, to be raised once what runs has been collected.
+        self.error: AsktellError | None = None
         #: Set while the objective blocks the main thread, where only an exception can reach it.
         self.is_blocked = False
 
     def request(self, stop: Stop, cause: str) -> None:
         if stop > self.stop:
             self.stop, self.cause = stop, cause
+
+    def halt(self, error: AsktellError) -> None:
+        self.error = self.error or error
+        self.request(Stop.DRAIN, str(error).splitlines()[0])
 
     async def sleep(self, seconds: float) -> None:
         """Cut short by any request."""

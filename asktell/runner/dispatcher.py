@@ -1,15 +1,20 @@
 """All talk with one adapter: submits in turn, one poll for all jobs, and patience with outages."""
 
 import logging
+import math
 from dataclasses import dataclass, replace
 
 import anyio
 from anyio import to_thread
 
+from asktell.errors import AsktellError
 from asktell.runner.adapter import Adapter, Job, Phase, Status, Unavailable
 from asktell.runner.control import TICK, Control, Stop
 
 LONGEST_BACK_OFF = 8  # in poll intervals
+HURRIED = 2.0  # seconds between polls at the start, and while an answer is awaited
+LOOKS_PER_SECOND = 200  # into run folders, for all jobs together
+LINGER = 8.0  # seconds to wait at the end for finished jobs to leave the queue
 
 log = logging.getLogger("asktell")
 
@@ -20,6 +25,8 @@ class Watch:
     #: From a poll that began after the watch did; None until there has been one.
     status: Status | None = None
     cancelled: bool = False
+    #: Until this time, the next poll is wanted soon.
+    hurry_until: float = 0.0
 
 
 class Dispatcher:
@@ -28,13 +35,16 @@ class Dispatcher:
         self._watches: dict[Watch, None] = {}
         self._submitting = anyio.Lock()
         self._refusals = 0
-        self._complaints: dict[str, str] = {}
+        self._began = anyio.current_time()
+        #: Jobs that may be in the queue still, or twice, and until when that is worth checking.
+        self._stragglers: dict[str, tuple[Job, float]] = {}
+        self._complaints: set[str] = set()
 
     async def submit(self, job: Job) -> Job | None:
         """The job, with no handle if it is unknown whether it got in; None if the run stops first."""
         async with self._submitting:
             if self._refusals:
-                await self._control.sleep(self._back_off(self._refusals - 1))
+                await self._control.sleep(self._back_off(HURRIED, self._refusals - 1))
             if self._control.stop:
                 return None
             try:
@@ -42,8 +52,13 @@ class Dispatcher:
             except Unavailable as problem:
                 self._refusals += 1
                 self._complain("submit", problem)
+                self.doubt(job)
                 return replace(job, handle=None)
+            except AsktellError as error:
+                self._control.halt(error)
+                return None
             self._refusals = 0
+            self._complaints.discard("submit")
             return replace(job, handle=handle)
 
     def watch(self, job: Job) -> Watch:
@@ -52,6 +67,31 @@ class Dispatcher:
 
     def unwatch(self, watch: Watch) -> None:
         del self._watches[watch]
+        self._stragglers.setdefault(watch.job.name, (watch.job, anyio.current_time() + LINGER))
+
+    def doubt(self, job: Job) -> None:
+        """Note that a second copy of this job may be in the queue."""
+        self._stragglers[job.name] = job, math.inf
+
+    def pause_between_looks(self, waited: float) -> float:
+        """A hundredth of the time so far, so that looking costs little and delays little."""
+        pause = min(max(waited / 100, self.adapter.poll_interval / 100, 0.005), 5.0)
+        return max(pause, len(self._watches) / LOOKS_PER_SECOND if self.adapter.file_wait else 0)
+
+    async def sweep(self) -> None:
+        """Leave nothing in the queue: wait for finished jobs to go, and cancel what will not."""
+        now = anyio.current_time()
+        watches = [Watch(job) for job, until in self._stragglers.values() if until > now]
+        while watches and await self._poll(watches):
+            watches = [
+                w for w in watches if w.status and w.status.phase in (Phase.QUEUED, Phase.RUNNING)
+            ]
+            queued = [w for w in watches if w.status and w.status.phase == Phase.QUEUED]
+            is_late = anyio.current_time() > now + LINGER
+            await self._cancel_live(watches if is_late else queued)
+            if is_late:
+                return
+            await anyio.sleep(min(self.adapter.poll_interval / 5, 1.0) if watches else 0)
 
     async def cancel(self, jobs: list[Job]) -> bool:
         try:
@@ -65,13 +105,17 @@ class Dispatcher:
         outages, last_poll = 0, -float("inf")
         while True:
             await anyio.sleep(min(TICK, self.adapter.poll_interval))
-            watches, pause = list(self._watches), self._back_off(outages)
-            if self._control.stop == Stop.CANCEL:
-                pause = min(pause, 0.25 * 2**outages)
-            if not watches or anyio.current_time() < last_poll + pause:
+            watches, now = list(self._watches), anyio.current_time()
+            # Early polls come sooner, since a request that cannot work shows at once.
+            is_hurried = self._control.stop == Stop.CANCEL or any(
+                w.hurry_until > now for w in watches
+            )
+            wanted = HURRIED if is_hurried else max(HURRIED, (now - self._began) / 2)
+            if not watches or now < last_poll + self._back_off(wanted, outages):
                 continue
             outages = 0 if await self._poll(watches) else min(outages + 1, 10)
             last_poll = anyio.current_time()
+            self._stragglers = {name: s for name, s in self._stragglers.items() if s[1] > last_poll}
             if self._control.stop == Stop.CANCEL:
                 await self._cancel_live(watches)
 
@@ -82,10 +126,13 @@ class Dispatcher:
         except Unavailable as problem:
             self._complain("poll", problem)
             return False
-        if self._complaints.pop("poll", None):
+        if "poll" in self._complaints:
+            self._complaints.remove("poll")
             log.warning("%s answers again", self.adapter.name)
         for watch in watches:
-            watch.status = found.get(watch.job.name)
+            watch.status = status = found.get(watch.job.name)
+            if status and status.phase == Phase.QUEUED and status.reason:
+                self._mention(status.reason, f"job {status.handle} is waiting: {status.reason}")
         return True
 
     async def _cancel_live(self, watches: list[Watch]) -> None:
@@ -98,12 +145,16 @@ class Dispatcher:
             for watch in live:
                 watch.cancelled = True
 
-    def _back_off(self, failures: int) -> float:
-        return self.adapter.poll_interval * min(2.0 ** min(failures, 10), LONGEST_BACK_OFF)
+    def _back_off(self, wanted: float, failures: int) -> float:
+        interval = self.adapter.poll_interval
+        return min(min(wanted, interval) * 2.0 ** min(failures, 20), LONGEST_BACK_OFF * interval)
 
     def _complain(self, action: str, problem: Unavailable) -> None:
-        if self._complaints.get(action) != str(problem):
-            self._complaints[action] = str(problem)
-            log.warning(
-                "%s cannot %s jobs now; will try again: %s", self.adapter.name, action, problem
-            )
+        self._mention(
+            action, f"{self.adapter.name} cannot {action} jobs now; will try again: {problem}"
+        )
+
+    def _mention(self, topic: str, message: str) -> None:
+        if topic not in self._complaints:
+            self._complaints.add(topic)
+            log.warning("%s", message)

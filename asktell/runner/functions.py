@@ -3,7 +3,9 @@
 import inspect
 import signal
 import traceback
-from collections.abc import Callable, Sequence
+from collections.abc import Awaitable, Callable, Sequence
+from concurrent.futures import CancelledError, Future
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -12,9 +14,26 @@ from anyio import to_thread
 from anyio.abc import TaskGroup
 
 from asktell.archive.records import Evaluation
-from asktell.errors import InputError
+from asktell.errors import AsktellError, InputError
 from asktell.runner.control import TICK, Control, Stop
 from asktell.study.engine import Engine
+
+
+@dataclass(frozen=True)
+class _Raised:
+    """The objective's own exception as data, which tells it from the executor's."""
+
+    reason: str
+    traceback: str
+
+    @classmethod
+    def of(cls, error: BaseException) -> "_Raised":
+        lines = traceback.format_exception(error, limit=-3)
+        return cls(f"{type(error).__name__}: {error}", "".join(lines).rstrip())
+
+
+class _NotCalled(Exception):
+    """The executor failed, so the trial stays pending."""
 
 
 class FunctionEvaluator:
@@ -25,10 +44,11 @@ class FunctionEvaluator:
         control: Control,
         workers: int,
         may_block: bool,
+        elsewhere: Callable[[Callable[[], Any]], Future[Any]] | None = None,
     ) -> None:
         self._engine, self._function, self._control = engine, function, control
         self._by_keyword = _takes_keywords(function, engine.ledger.problem.space.names)
-        self._workers = workers
+        self._workers, self._elsewhere = workers, elsewhere
         # With one worker the function stays on the caller's thread, as GUI and COM code needs.
         self._inline = inspect.iscoroutinefunction(function) or (may_block and workers == 1)
         self._last_traceback = ""
@@ -44,38 +64,92 @@ class FunctionEvaluator:
         function, params = self._function, dict(evaluation.params)
         call = partial(function, **params) if self._by_keyword else partial(function, params)
         try:
-            result = await self._call(call)
+            result = await (
+                self._call_elsewhere(call) if self._elsewhere else self._call_here(call)
+            )
         except KeyboardInterrupt:
             self._control.signal = signal.SIGINT
             self._control.request(Stop.CANCEL, "Ctrl-C")
             return None
-        except (Exception, SystemExit) as error:
-            self._last_traceback = "".join(traceback.format_exception(error, limit=-3)).rstrip()
-            record = partial(self._engine.fail, evaluation.id, f"{type(error).__name__}: {error}")
+        except _NotCalled as trouble:
+            self._control.halt(
+                AsktellError(f"the executor could not run trial {evaluation.id}: {trouble}")
+            )
+            return None
+        if isinstance(result, _Raised):
+            self._last_traceback = result.traceback
+            record = partial(self._engine.fail, evaluation.id, result.reason)
         else:
             record = partial(self._engine.tell, evaluation.id, result)
         with anyio.CancelScope(shield=True):  # the result is paid for
             evaluation = await to_thread.run_sync(record)
         return evaluation
 
+    async def finish(self) -> None:
+        pass
+
     def evidence(self) -> str:
         return self._last_traceback
 
-    async def _call(self, call: Callable[[], Any]) -> Any:
+    async def _call_here(self, call: Callable[[], Any]) -> Any:
         if self._inline:
             self._control.is_blocked = True
             try:
-                result = call()
+                result = _guarded(call)
             finally:
                 self._control.is_blocked = False
         else:
-            result = await to_thread.run_sync(call, abandon_on_cancel=True, limiter=self._threads)
-        return await result if inspect.isawaitable(result) else result
+            result = await to_thread.run_sync(
+                _guarded, call, abandon_on_cancel=True, limiter=self._threads
+            )
+        return await _awaited(result) if inspect.isawaitable(result) else result
+
+    async def _call_elsewhere(self, call: Callable[[], Any]) -> Any:
+        assert self._elsewhere
+        future = None
+        try:
+            future = await to_thread.run_sync(self._elsewhere, partial(_to_the_end, call))
+            return await to_thread.run_sync(
+                _result, future, abandon_on_cancel=True, limiter=self._threads
+            )
+        except Exception as error:
+            if type(error).__name__ == "KilledWorker":  # Dask has seen it kill several workers
+                return _Raised.of(error)
+            raise _NotCalled(f"{type(error).__name__}: {error}") from error
+        finally:
+            if future:
+                future.cancel()
 
     async def _cancel_on_request(self, tasks: TaskGroup) -> None:
         while self._control.stop < Stop.CANCEL:
             await anyio.sleep(TICK)
         tasks.cancel_scope.cancel()
+
+
+def _guarded(call: Callable[[], Any]) -> Any:
+    try:
+        return call()
+    except (Exception, SystemExit) as error:
+        return _Raised.of(error)
+
+
+async def _awaited(awaitable: Awaitable[Any]) -> Any:
+    try:
+        return await awaitable
+    except (Exception, SystemExit) as error:
+        return _Raised.of(error)
+
+
+def _to_the_end(call: Callable[[], Any]) -> Any:
+    result = _guarded(call)
+    return anyio.run(_awaited, result) if inspect.isawaitable(result) else result
+
+
+def _result(future: Future[Any]) -> Any:
+    try:
+        return future.result()
+    except CancelledError:  # which asyncio would take for the cancellation of our own task
+        raise RuntimeError("the call was cancelled") from None
 
 
 def _takes_keywords(function: Callable[..., Any], names: Sequence[str]) -> bool:

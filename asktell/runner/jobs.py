@@ -10,8 +10,9 @@ from anyio import to_thread
 from anyio.abc import TaskGroup
 
 from asktell.archive.records import Attempt, Evaluation
-from asktell.runner.adapter import Adapter, create_adapter
-from asktell.runner.attempts import AttemptRun, Halt
+from asktell.errors import AsktellError
+from asktell.runner.adapter import Adapter, create_adapter, release
+from asktell.runner.attempts import AttemptRun
 from asktell.runner.control import Control
 from asktell.runner.dispatcher import Dispatcher
 from asktell.runner.options import RunOptions
@@ -24,6 +25,7 @@ from asktell.study.engine import Engine
 from asktell.study.trial import State
 
 LONGEST_RETRY_WAIT = 1800.0
+FALSE_STARTS = 2  # repeats of a job that never starts; then the set-up is at fault, not the point
 
 log = logging.getLogger("asktell")
 
@@ -56,13 +58,18 @@ class JobEvaluator:
         return {id for id, attempt in self._latest.items() if attempt.outcome is None}
 
     async def evaluate(self, evaluation: Evaluation) -> Evaluation | None:
-        retries = 0  # counted for this driver only: a study that is often killed uses up none
+        retries = false_starts = 0  # counted afresh by each driver, so that kills use up none
         while attempt := await self._open_attempt(evaluation):
             attempt, verdict = await self._see_through(attempt, evaluation)
             if verdict is None:
                 await self._store(attempt._replace(outcome="cancelled"))
                 return None
-            if not verdict.retry or retries == self._options.retries:
+            false_starts = 0 if verdict.started else false_starts + 1
+            if false_starts > min(self._options.retries, FALSE_STARTS):
+                self._control.halt(
+                    AsktellError(f"the job for trial {evaluation.id} {verdict.reason}")
+                )
+            elif not verdict.retry or (verdict.started and retries >= self._options.retries):
                 return await to_thread.run_sync(self._conclude, attempt, verdict, retries)
             await self._store(attempt._replace(outcome="retry", reason=verdict.reason))
             if self._control.stop:
@@ -75,6 +82,12 @@ class JobEvaluator:
             await self._control.sleep(wait)
             retries += 1
         return None
+
+    async def finish(self) -> None:
+        for dispatcher in self._dispatchers.values():
+            await dispatcher.sweep()
+            if dispatcher.adapter is not self._adapter:
+                release(dispatcher.adapter)
 
     def evidence(self) -> str:
         return self._evidence
@@ -113,11 +126,7 @@ class JobEvaluator:
         run = AttemptRun(
             attempt, evaluation, self._simulation, dispatcher, self._control, file_wait, self._store
         )
-        try:
-            verdict = await run.verdict()
-        except Halt as halt:
-            await self._store(run.attempt._replace(outcome="retry", reason=str(halt.error)))
-            raise halt.error from None
+        verdict = await run.verdict()
         started_at, ended_at = run.folder.started_at(), run.folder.ended_at()
         return run.attempt._replace(started_at=started_at, ended_at=ended_at), verdict
 

@@ -44,6 +44,9 @@ class Evaluator(Protocol):
     async def evaluate(self, evaluation: Evaluation) -> Evaluation | None:
         """Tell the trial's result and return it, or return None and leave the trial pending."""
 
+    async def finish(self) -> None:
+        """Tidy up, once nothing is running."""
+
     def evidence(self) -> str:
         """The objective's own words on the latest failure."""
 
@@ -92,9 +95,12 @@ class Loop:
             async with anyio.create_task_group() as tasks:
                 tasks.start_soon(self._obey, tasks)
                 await self._keep_busy(tasks)
+                await self._evaluator.finish()
                 tasks.cancel_scope.cancel()
         except BaseExceptionGroup as group:
             raise group.exceptions[0] from group.exceptions[0].__cause__
+        if self._control.error:
+            raise self._control.error
         if self._failures and not self._control.stop:
             is_over = standings.stop_reason(self._engine.ledger) is not None
             if not self._has_succeeded or not is_over:

@@ -16,7 +16,10 @@ from asktell.simulator.outputs import STDERR, STDOUT
 from asktell.simulator.simulator import CONTROL
 
 HEARTBEAT = 10  # seconds between the wrapper's signs of life
+SILENCE_OF_THE_DEAD = 9 * HEARTBEAT
 SCRIPT = f"{CONTROL}/job.sh"
+#: The shell command by which an adapter's own lines say that the job could not be set up.
+REPORT_UNFIT = f"[ -e {CONTROL}/claim ] || printf 'unfit\\nend\\n' >{CONTROL}/result"
 
 _WRAPPER = files(__package__).joinpath("wrapper.sh").read_text(encoding="utf-8")
 
@@ -25,7 +28,8 @@ _WRAPPER = files(__package__).joinpath("wrapper.sh").read_text(encoding="utf-8")
 class Report:
     """How the wrapper says the run ended."""
 
-    #: "exit", "timeout", "killed" (the simulator, by a signal) or "interrupted" (the wrapper).
+    #: "exit", "timeout", "killed" (the simulator, by a signal), "interrupted" (the wrapper), or
+    #: "unfit" (the job's set-up lines failed).
     kind: str
     code: int
     #: The size of each output file, as the wrapper saw it.
@@ -45,12 +49,12 @@ def job_script(
     timeout: float | None,
     outputs: Sequence[str],
 ) -> str:
-    """The script of one attempt. An adapter may put its own lines in front."""
+    """The script of one attempt. Its arguments: the name, and a scheduler's id and restart count."""
     naps, first_nap = divmod(timeout, HEARTBEAT) if timeout else (-1, HEARTBEAT)
     lines = [
         f"at_name={shlex.quote(name)} at_stdin={shlex.quote(stdin or os.devnull)}",
         f"at_heartbeat={HEARTBEAT} at_naps={int(naps)} at_first_nap={first_nap:.3f}",
-        "at_job=${at_job:-$(uname -n):$$} at_requeued=${at_requeued:-0}",
+        "at_job=${2:-$(uname -n):$$} at_restarts=$3",
         f'at_outputs() {{ "$@" {shlex.join(f"./{output}" for output in outputs)}; }}',
         "simulate() {",
         *(f"    export {key}={shlex.quote(value)}" for key, value in env.items()),
@@ -94,10 +98,24 @@ class RunFolder:
     def ended_at(self) -> float | None:
         return self._modified("result")
 
-    def silence(self) -> float:
-        """Seconds since the wrapper's last sign of life."""
+    def last_sign_of_life(self) -> float | None:
+        return self._modified("alive") or self.started_at()
+
+    def seems_alive(self) -> bool:
+        """Whether the job has started and not ended, as far as its files can tell."""
         self.look_afresh()
-        return time.time() - max(self._modified(name) or 0.0 for name in ("name", "claim", "alive"))
+        last = self.last_sign_of_life()
+        return last is not None and time.time() - last < SILENCE_OF_THE_DEAD and not self.report()
+
+    def request_cancel(self) -> None:
+        """The wrapper heeds this at its next heartbeat, on whatever host it runs."""
+        with suppress(OSError):
+            self._write("cancel", "")
+
+    def scheduler_log(self) -> str:
+        """The last of what the job printed outside the simulator's steps."""
+        logs = sorted(self._control.glob("job-*.log"))
+        return text.printable(" ".join(text.last_lines(logs[-1], 3))) if logs else ""
 
     def step(self) -> int:
         """The number of the last step that was started."""
@@ -121,6 +139,7 @@ class RunFolder:
         late = []
         for name, size in sizes.items():
             try:
+                os.listdir((self.path / name).parent)
                 with (self.path / name).open("rb") as file:  # opening makes NFS check its cache
                     if os.fstat(file.fileno()).st_size < size:
                         late.append(name)
@@ -139,9 +158,8 @@ class RunFolder:
 
     def look_afresh(self) -> None:
         """Listing a folder makes an NFS client forget that a file was missing."""
-        for folder in (self.path, self._control):
-            with suppress(OSError):
-                os.listdir(folder)
+        with suppress(OSError):
+            os.listdir(self._control)
 
     def remove(self) -> None:
         shutil.rmtree(self.path, ignore_errors=True)

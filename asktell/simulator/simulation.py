@@ -33,6 +33,8 @@ class Verdict:
     reason: str | None = None
     #: Whether the point is blameless, so that it should be run again.
     retry: bool = False
+    #: Whether the job got as far as starting the simulator.
+    started: bool = True
 
 
 class Simulation:

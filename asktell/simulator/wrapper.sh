@@ -3,10 +3,11 @@
 
 # The folder may have been given to another attempt since this job was queued.
 [ "$(cat .asktell/name 2>/dev/null)" = "$at_name" ] || exit 0
+[ -e .asktell/cancel ] && exit 0
 
 # The claim is atomic, so of two submits only one runs. A requeue of that one starts afresh.
 if ! (set -C && echo "$at_job" >.asktell/claim) 2>/dev/null; then
-    [ "$at_requeued" != 0 ] && [ "$(cat .asktell/claim)" = "$at_job" ] || exit 0
+    [ "${at_restarts:-0}" != 0 ] && [ "$(cat .asktell/claim)" = "$at_job" ] || exit 0
     grep -qs -e '^exit' -e '^timeout' .asktell/result && exit 0
     rm -f .asktell/result .asktell/step
     echo "$at_job" >.asktell/claim
@@ -76,7 +77,8 @@ at_watch() {
     at_nap=$at_first_nap
     while sleep "$at_nap" & wait $! && kill -0 $$; do
         [ "$at_naps" -eq 0 ] && kill -ALRM $$ && exit
-        : >.asktell/alive
+        [ -e .asktell/cancel ] && kill -TERM $$ && exit
+        true >.asktell/alive
         at_nap=$at_heartbeat at_naps=$((at_naps - 1))
     done
 }
@@ -95,7 +97,9 @@ trap 'at_end timeout' ALRM
 wait "$at_child"
 at_code=$?
 case $at_code in 129 | 130 | 137 | 143) at_end "killed $at_code" ;; esac
-trap '' TERM INT HUP ALRM
 kill "$at_watchdog" 2>/dev/null
+# A simulator may take a scheduler's signal before we do, and exit as if it had finished.
+[ -n "$at_restarts" ] && sleep 0.2
+trap '' TERM INT HUP ALRM
 at_report "exit $at_code"
-exit "$at_code"
+[ "$at_code" = 0 ] # and never the code itself: to Grid Engine, 99 and 100 are orders

@@ -1,0 +1,240 @@
+"""What all batch schedulers share. A subclass supplies the commands and reads their replies."""
+
+import math
+import os
+import re
+import shlex
+import signal
+import subprocess
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import ClassVar
+
+from asktell.errors import AsktellError, InputError
+from asktell.runner.adapter import Job, Phase, Status, Unavailable
+from asktell.settings import Duration, check_range, seconds
+from asktell.simulator.runfolder import REPORT_UNFIT, SCRIPT, RunFolder
+from asktell.simulator.text import printable
+
+STRANGE_REPLIES = 3  # to submits in a row, after which the study stops and shows the reply
+IDS_PER_COMMAND = 1_000
+
+_PASSING = (
+    r"timed? ?out|temporar|try again|retry|too many|busy|unable to (contact|send|connect)"
+    r"|connection|(submit|rate|job) limit"
+)
+
+
+@dataclass(frozen=True)
+class Reply:
+    code: int
+    out: str
+    err: str
+
+    def __str__(self) -> str:
+        return (
+            printable(" ".join(f"{self.err} {self.out}".split()), 600) or f"exit code {self.code}"
+        )
+
+
+@dataclass(frozen=True)
+class Listed:
+    """A job in the scheduler's list."""
+
+    name: str
+    status: Status
+    #: Whether it takes a cancel to remove it, whatever its phase.
+    is_in_queue: bool = True
+
+
+@dataclass(kw_only=True)
+class BatchAdapter(ABC):
+    """The fields are the keys of the adapter's table in the study file."""
+
+    account: str | None = None
+    time: str | None = None
+    cpus: int | None = None
+    memory: str | None = None
+    setup: str | Sequence[str] = ()
+    options: Sequence[str] = ()
+    poll_every: Duration = 30.0
+    command_timeout: Duration = 60.0
+
+    name: ClassVar[str]
+    file_wait: ClassVar[float] = 60.0
+    #: Shell words for a running job's id, and for how often it was requeued.
+    job_id: ClassVar[str]
+    restarts: ClassVar[str]
+    #: Regexes: the id in a submit's reply; refusals that no retry will cure; those that pass;
+    #: and raw flags under which a job could not be tracked.
+    submitted: ClassVar[str]
+    hopeless: ClassVar[str]
+    passing: ClassVar[str]
+    forbidden: ClassVar[str]
+    cancel_program: ClassVar[str]
+
+    def __post_init__(self) -> None:
+        self.poll_interval = seconds("poll_every", self.poll_every)
+        self._timeout = seconds("command_timeout", self.command_timeout)
+        check_range("poll_every", self.poll_interval, 0.1)
+        check_range("command_timeout", self._timeout, 0.1, 86400)
+        check_range("cpus", self.cpus, 1)
+        self.time_limit = None if self.time is None else _time_limit(self.time)
+        try:  # "-l gpu=1" is as good as "-l", "gpu=1"
+            self.flags = [
+                w
+                for o in self.options
+                for w in (shlex.split(o) if re.match(r"-[\w-]+\s", o) else [o])
+            ]
+        except ValueError as error:
+            raise InputError(f"options: {error}") from None
+        for flag in self.flags:
+            if re.fullmatch(self.forbidden, flag):
+                raise InputError(f"options: asktell could not track jobs with {flag!r}; drop it")
+        self._strange_replies = 0
+        self._left_queue: set[str] = set()
+        self._endings: dict[str, Status] = {}
+
+    @abstractmethod
+    def submit_command(self, job: Job) -> list[str]:
+        """It is run in the job's folder, and gets the script on stdin."""
+
+    @abstractmethod
+    def list_jobs(self) -> list[Listed]:
+        """All the user's jobs, by one query. Raises Unavailable unless the reply is understood."""
+
+    @abstractmethod
+    def endings(self, jobs: Sequence[Job]) -> Mapping[str, Status]:
+        """From accounting, if there is any: how jobs that are no longer listed came to an end."""
+
+    def environment(self) -> dict[str, str]:
+        return dict(os.environ)
+
+    def script(self, job: Job) -> str:
+        blocks = [self.setup] if isinstance(self.setup, str) else list(self.setup)
+        enter = f"cd {shlex.quote(str(job.folder))} || exit 1"
+        lines = ["#!/bin/bash" if blocks else "#!/bin/sh", enter]
+        if any(re.search(r"\b(module|ml)\b", block) for block in blocks):
+            lines.append("command -v module >/dev/null || . /etc/profile")
+        if blocks:  # in this shell, for the environment that they set
+            lines += [
+                f"unfit() {{ {REPORT_UNFIT}; exit 1; }}",
+                "folder=$PWD",
+                "trap 'cd \"$folder\" && unfit' ERR",
+            ]
+            lines += [*blocks, "trap - ERR", enter]
+        lines.append(f'exec /bin/sh {SCRIPT} {job.name} "{self.job_id}" "{self.restarts}"')
+        return "\n".join(lines) + "\n"
+
+    def preview(self, job: Job) -> str:
+        return f"{shlex.join(self.submit_command(job))} <<'END'\n{self.script(job)}END"
+
+    def submit(self, job: Job) -> str:
+        self._left_queue.discard(job.name)
+        command = self.submit_command(job)
+        reply = self.run(command, self.script(job), job.folder)
+        if reply.code == 0 and (ids := re.findall(self.submitted, reply.out, re.MULTILINE)):
+            self._strange_replies = 0
+            return str(ids[-1])
+        is_hopeless = re.search(self.hopeless, str(reply), re.IGNORECASE)
+        if not is_hopeless and re.search(f"{_PASSING}|{self.passing}", str(reply), re.IGNORECASE):
+            raise Unavailable(str(reply))
+        for listed in self.list_jobs():  # a site's wrapper may complain of a job that got in
+            if listed.name == job.name and listed.status.handle:
+                self._strange_replies = 0
+                return listed.status.handle
+        if RunFolder(job.folder).started_at():
+            raise Unavailable(str(reply))
+        self._strange_replies += 1
+        if is_hopeless or self._strange_replies >= STRANGE_REPLIES:
+            raise AsktellError(
+                f"{command[0]} did not take the job: {reply}\nCheck [run.{self.name}] in the study file"
+            )
+        raise Unavailable(f"{command[0]} gave a reply that was not understood: {reply}")
+
+    def poll(self, jobs: Sequence[Job]) -> dict[str, Status]:
+        # Of two jobs with one name, the later in this order speaks for both.
+        ranked = sorted(
+            self.list_jobs(), key=lambda job: (job.is_in_queue, job.status.phase == Phase.RUNNING)
+        )
+        listed = {entry.name: entry for entry in ranked}
+        self._left_queue = {
+            job.name for job in jobs if not (job.name in listed and listed[job.name].is_in_queue)
+        }
+        self._endings = {
+            j.name: self._endings[j.name]
+            for j in jobs
+            if j.name in self._endings.keys() - listed.keys()
+        }
+        unexplained = [
+            job for job in jobs if job.name not in listed and self._needs_explaining(job)
+        ]
+        if unexplained:
+            with suppress(Unavailable, AsktellError):
+                self._endings |= self.endings(unexplained)
+        return {
+            job.name: listed[job.name].status
+            if job.name in listed
+            else self._endings.get(job.name, Status(Phase.GONE))
+            for job in jobs
+        }
+
+    def cancel(self, jobs: Sequence[Job]) -> None:
+        if not (names := {job.name for job in jobs} - self._left_queue):
+            return
+        # Ids come from a fresh list, since a stored one may by now be a stranger's.
+        ids = [
+            job.status.handle or ""
+            for job in self.list_jobs()
+            if job.name in names and job.is_in_queue
+        ]
+        for first in range(0, len(ids), IDS_PER_COMMAND):
+            reply = self.run([self.cancel_program, *ids[first : first + IDS_PER_COMMAND]])
+            if reply.code and re.search(f"{_PASSING}|{self.passing}", str(reply), re.IGNORECASE):
+                raise Unavailable(str(reply))
+
+    def run(self, command: Sequence[str], stdin: str = "", folder: Path | None = None) -> Reply:
+        try:
+            process = subprocess.Popen(
+                command,
+                cwd=folder,
+                env=self.environment(),
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.PIPE,
+                start_new_session=True,  # out of reach of Ctrl-C, and a group that can be killed whole
+            )
+        except FileNotFoundError as error:
+            raise AsktellError(
+                f"{error.filename} was not found. Run asktell where the {self.name} commands are on the PATH"
+            ) from None
+        except OSError as error:
+            raise Unavailable(f"{command[0]}: {error}") from None
+        try:
+            out, err = process.communicate(os.fsencode(stdin), self._timeout)
+        except subprocess.TimeoutExpired:
+            with suppress(OSError, subprocess.TimeoutExpired):
+                os.killpg(process.pid, signal.SIGKILL)
+                process.communicate(timeout=1)
+            raise Unavailable(f"{command[0]} gave no answer within {self._timeout:g} s") from None
+        return Reply(process.returncode, out.decode(errors="replace"), err.decode(errors="replace"))
+
+    def _needs_explaining(self, job: Job) -> bool:
+        report = RunFolder(job.folder).report()
+        return (
+            bool(job.handle) and job.name not in self._endings and not (report and report.is_final)
+        )
+
+
+def _time_limit(text: str) -> int:
+    """In seconds. A bare number is refused: Slurm would read minutes, and Grid Engine seconds."""
+    if re.fullmatch(r"[\d.]+", text.strip()):
+        raise InputError(f'time needs a unit, such as "{text}m" or "2h", or the form "1:30:00"')
+    days, dash, rest = text.partition("-")
+    if dash and days.isdecimal() and ":" in rest:
+        return int(days) * 86400 + math.ceil(seconds("time", rest))
+    check_range("time in seconds", limit := math.ceil(seconds("time", text)), 1)
+    return limit

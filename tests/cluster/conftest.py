@@ -1,0 +1,95 @@
+"""Real schedulers, which the scripts beside this file start. See docs/development.md."""
+
+import os
+import signal
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from asktell.runner.adapter import create_adapter
+from support import wait_for
+
+
+class Cluster:
+    def __init__(self, name, monkeypatch):
+        variable = f"ASKTELL_TEST_{name.upper()}"
+        if variable not in os.environ:
+            (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{variable} names no cluster")
+        self.name, self.folder = name, Path(os.environ[variable])
+        self.is_slurm = name == "slurm"
+        monkeypatch.setenv("SLURM_CONF", str(self.folder / "slurm.conf"))
+        monkeypatch.setenv("PATH", f"{self.folder / 'bin'}:{os.environ['PATH']}")
+
+    def table(self, options="", file_wait=3):
+        """What goes under [run]."""
+        return f"""
+adapter = "{self.name}"
+file_wait = {file_wait}
+[run.{self.name}]
+poll_every = 0.5
+command_timeout = 4
+{options}"""
+
+    def do(self, slurm, gridengine):
+        command = slurm if self.is_slurm else gridengine
+        return subprocess.run(command, capture_output=True, text=True, check=True).stdout
+
+    def queue(self):
+        listed = create_adapter(self.name, {}).list_jobs()
+        return [job.status.handle for job in listed if job.is_in_queue]
+
+    def signal_controller(self, number):
+        pid_file = "slurmctld.pid" if self.is_slurm else "qmaster/qmaster.pid"
+        pid = int((self.folder / pid_file).read_text())
+        os.kill(pid, number)
+        return pid
+
+    def up(self):
+        subprocess.run(
+            [Path(__file__).parent / self.name, "up", self.folder], check=True, capture_output=True
+        )
+
+    def reset(self):
+        try:
+            self.signal_controller(signal.SIGCONT)
+        except (ProcessLookupError, FileNotFoundError):
+            self.up()
+        if ids := self.queue():
+            subprocess.run(["scancel" if self.is_slurm else "qdel", *ids], capture_output=True)
+            wait_for(lambda: not self.queue())
+
+
+def _on(name):
+    """One test at a time has a cluster, since some stop its controller."""
+    return pytest.param(name, marks=pytest.mark.xdist_group(name))
+
+
+def _cluster(name, monkeypatch):
+    cluster = Cluster(name, monkeypatch)
+    yield cluster
+    cluster.reset()
+
+
+@pytest.fixture(params=[_on("slurm"), _on("gridengine")])
+def cluster(request, monkeypatch):
+    yield from _cluster(request.param, monkeypatch)
+
+
+@pytest.fixture(params=[_on("slurm")])
+def slurm(request, monkeypatch):
+    yield from _cluster(request.param, monkeypatch)
+
+
+@pytest.fixture(params=[_on("gridengine")])
+def gridengine(request, monkeypatch):
+    yield from _cluster(request.param, monkeypatch)
+
+
+@pytest.fixture(params=["local", "executor", _on("slurm"), _on("gridengine")])
+def adapter_name(request, monkeypatch):
+    if request.param in ("slurm", "gridengine"):
+        for cluster in _cluster(request.param, monkeypatch):
+            yield cluster.name
+    else:
+        yield request.param
