@@ -20,7 +20,7 @@ from benchmarks.optimizers import PEERS, values_found
 TARGETS = np.logspace(2, -8, 51)
 CHECKPOINTS = [3, 5, 10, 14, 20, 30, 50, 70, 100]  # evaluations per variable
 FUNCTIONS = range(1, 25)
-REPORTED_INSTANCES = [11, 12, 13]  # auto was tuned on 1 to 5
+REPORTED_INSTANCES = [11, 12, 13]  # auto was tuned on 1 to 4
 GROUPS = {
     "separable": slice(0, 5),
     "moderate": slice(5, 9),
