@@ -94,6 +94,8 @@ class BatchAdapter(ABC):
         for flag in self.flags:
             if re.fullmatch(self.forbidden, flag):
                 raise InputError(f"options: asktell could not track jobs with {flag!r}; drop it")
+        #: Whether a job with these settings has been seen to run.
+        self.has_worked = False
         self._strange_replies = 0
         self._left_queue: set[str] = set()
         self._endings: dict[str, Status] = {}
@@ -161,6 +163,9 @@ class BatchAdapter(ABC):
             self.list_jobs(), key=lambda job: (job.is_in_queue, job.status.phase == Phase.RUNNING)
         )
         listed = {entry.name: entry for entry in ranked}
+        self.has_worked = self.has_worked or any(
+            job.name in listed and listed[job.name].status.phase == Phase.RUNNING for job in jobs
+        )
         self._left_queue = {
             job.name for job in jobs if not (job.name in listed and listed[job.name].is_in_queue)
         }

@@ -75,7 +75,9 @@ class GridEngineAdapter(BatchAdapter):
             fields = dict(re.findall(r"(?m)^(\w+) +(.*?) *$", record))
             last_records[fields.get("jobname", "")] = fields
         return {
-            job.name: _ending(last_records[job.name]) for job in jobs if job.name in last_records
+            job.name: _ending(last_records[job.name], self.time_limit)
+            for job in jobs
+            if job.name in last_records
         }
 
     def environment(self) -> dict[str, str]:
@@ -92,9 +94,12 @@ def _status(id: str, state: str) -> Status:
     return Status(Phase.RUNNING, None, id)
 
 
-def _ending(record: dict[str, str]) -> Status:
+def _ending(record: dict[str, str], time_limit: int | None) -> Status:
     code, _, words = record.get("failed", "0").partition(":")
-    if code.strip() == str(_LIMIT_EXCEEDED):
+    # A limit that the node itself enforces is recorded only as a kill.
+    lasted = re.match(r"\d+", record.get("ru_wallclock", ""))
+    ran_out = time_limit and lasted and int(lasted[0]) >= time_limit and code.strip() != "0"
+    if ran_out or code.strip() == str(_LIMIT_EXCEEDED):
         return Status(Phase.OVERRAN, "the job reached Grid Engine's time or memory limit")
     if code.strip() == "0":
         return Status(Phase.GONE)

@@ -22,16 +22,18 @@ _ENDINGS = {
     "OUT_OF_MEMORY": Status(Phase.OVERRAN, "the job ran out of memory"),
 }
 _NEVER_STARTS = re.compile(
-    r"PartitionConfig|PartitionTimeLimit|PartitionNodeLimit|BadConstraints|InvalidQOS|QOSNotAllowed"
+    r"PartitionTimeLimit|BadConstraints|InvalidQOS|QOSNotAllowed"
     r"|AccountNotAllowed|DependencyNeverSatisfied|MaxMemPerLimit|QOSMin.*|.*Max.*Per(Job|Node).*"
 )
+# These say the same, unless the request has worked before: then nodes are down for a while.
+_DOES_NOT_FIT = re.compile(r"PartitionConfig|PartitionNodeLimit")
 _HELD_BY_A_FAULT = re.compile(r"launch.failed|retrieval.failed|JobHoldMaxRequeue")
 
 # Settings that would filter a query, or make sbatch wait or submit many.
 _MEDDLING = re.compile(r"SQUEUE_|SACCT_|SCANCEL_|SBATCH_(WAIT$|ARRAY_INX)")
 # What a driver that is itself a job inherits from its allocation, and what is the user's own.
 _ALLOCATION = re.compile(r"SLURMD?_|SRUN_|PMIX?_|(CUDA|ROCR)_VISIBLE_DEVICES|GPU_DEVICE_ORDINAL")
-_LASTING = re.compile(r"SLURM_(CONF|CONF_SERVER|CLUSTERS|JWT|ACCOUNT|MPI_TYPE)$")
+_LASTING = re.compile(r"SLURM_(CONF|CONF_SERVER|CLUSTERS|JWT|UMASK|ACCOUNT|MPI_TYPE)$")
 
 
 @dataclass(kw_only=True)
@@ -64,7 +66,7 @@ class SlurmAdapter(BatchAdapter):
             "sbatch",
             "--parsable",
             f"--job-name={job.name}",
-            "--output=.asktell/job-%j.log",
+            f"--output={_log_folder(job)}/job-%j.log",
             *(f"--{key}={value}" for key, value in settings.items() if value),
             *self.flags,
         ]
@@ -81,7 +83,7 @@ class SlurmAdapter(BatchAdapter):
             )
         rows = (line.split("|", 3) for line in lines if re.match(r"\d+\|\w+\|.*\|", line))
         return [
-            Listed(name, _status(id, state, reason), state not in _ENDINGS)
+            Listed(name, _status(id, state, reason, self.has_worked), state not in _ENDINGS)
             for id, state, name, reason in rows
         ]
 
@@ -109,15 +111,20 @@ class SlurmAdapter(BatchAdapter):
         }
 
 
-def _status(id: str, state: str, reason: str) -> Status:
+def _log_folder(job: Job) -> str:
+    """Slurm 22.05 expands % even in the working folder that it puts before a relative path."""
+    return str(job.script.parent).replace("%", "%%") if "%" in str(job.folder) else ".asktell"
+
+
+def _status(id: str, state: str, reason: str, has_worked: bool) -> Status:
     if ending := _ENDINGS.get(state):
         return Status(ending.phase, ending.reason, id)
     if state == "SPECIAL_EXIT" or _HELD_BY_A_FAULT.search(reason):
         return Status(Phase.GONE, f"Slurm holds the job after a fault ({reason})", id)
     if state != "PENDING":
         return Status(Phase.RUNNING, None, id)
-    if _NEVER_STARTS.fullmatch(reason):
+    if _NEVER_STARTS.fullmatch(reason) or (_DOES_NOT_FIT.fullmatch(reason) and not has_worked):
         return Status(Phase.STUCK, f"Slurm gives the reason {reason}. Check [run.slurm]", id)
     return Status(
-        Phase.QUEUED, reason if re.search("(?i)held|down|inactive|invalid", reason) else None, id
+        Phase.QUEUED, reason if re.search("(?i)held|down|invalid|partition", reason) else None, id
     )

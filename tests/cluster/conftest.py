@@ -50,11 +50,19 @@ command_timeout = 4
             [Path(__file__).parent / self.name, "up", self.folder], check=True, capture_output=True
         )
 
+    def undrain(self):
+        """A controller that was killed may launch a job twice, and then drains the node for it."""
+        if self.is_slurm:
+            subprocess.run(
+                ["scontrol", "update", "NodeName=node1", "State=RESUME"], capture_output=True
+            )
+
     def reset(self):
         try:
             self.signal_controller(signal.SIGCONT)
         except (ProcessLookupError, FileNotFoundError):
             self.up()
+        self.undrain()
         if ids := self.queue():
             subprocess.run(["scancel" if self.is_slurm else "qdel", *ids], capture_output=True)
             wait_for(lambda: not self.queue())

@@ -99,6 +99,7 @@ def test_the_controller_stops_and_comes_back(project, cluster, how):
     else:
         wait_for(lambda: not is_alive(pid))
         cluster.up()
+    wait_for(lambda: time.sleep(0.5) or cluster.undrain() or driver.poll() is not None, 120)
     assert driver.wait() == 0, project.log()
     project.assert_each_ran_once(4)
 
