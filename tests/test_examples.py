@@ -58,3 +58,51 @@ def test_ngspice_failures_are_not_read_as_numbers(project, old, new, reason):
     deck.write_text(deck.read_text().replace(old, new))
     message = project.cli("check", "study.toml", ok=False).stderr
     assert any(word in message for word in reason.split("|"))
+
+
+def printed(script, *numbers):
+    return float(
+        subprocess.check_output([sys.executable, ROOT / "examples" / script, *map(str, numbers)])
+    )
+
+
+def test_calculix_finds_the_beam_that_theory_gives(project):
+    need("ccx")
+    adopt(project, "calculix")
+    project.cli("run", "study.toml", "--budget", "50", "--workers", "1")
+    assert project.trials()[0].outputs["stress"] == pytest.approx(6 * 2e6 / (20 * 60**2), rel=0.1)
+    assert best(project).value == pytest.approx(6.6, rel=0.06)
+    assert 180 < best(project).outputs["stress"] <= 200
+
+
+def test_the_ethanol_reactor(project):
+    profile = [1.46, 0, 0.31, 1.86, 2.22, 3.26, 4.66, 5.98, 12, 1.29]
+    for feeds, published in [([0, 0], 697.26), ([3.5, 3.5], 14465.57), (profile, 20402.73)]:
+        assert printed("ethanol/reactor.py", *feeds) == pytest.approx(published, abs=0.4)
+    adopt(project, "ethanol")
+    project.cli("run", "study.toml", "--budget", "80", "--workers", "1")
+    assert all(trial.feasible for trial in project.trials())
+    assert 17_500 < best(project).value < 20_404
+
+
+def test_the_dispatch_of_13_units(project):
+    published = [
+        628.3180,
+        149.1094,
+        223.3226,
+        109.8650,
+        109.8618,
+        109.8656,
+        109.7912,
+        60,
+        109.8664,
+        40,
+        40,
+        55,
+        55,
+    ]
+    assert printed("dispatch/cost.py", *published) == pytest.approx(17963.9571, abs=1e-3)
+    adopt(project, "dispatch")
+    project.cli("run", "study.toml", "--budget", "60", "--workers", "1")
+    assert all(abs(trial.x.sum() - 1800) < 1e-5 for trial in project.trials())
+    assert 17_963 < best(project).value < 18_900

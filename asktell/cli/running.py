@@ -25,7 +25,6 @@ from asktell.runner.options import RunOptions
 from asktell.simulator import inputs
 from asktell.simulator.simulation import Simulation
 from asktell.simulator.studyfile import read_study_file
-from asktell.study import standings
 from asktell.study.definition import Definition, read_budget
 from asktell.study.engine import Engine, check_definition
 
@@ -145,13 +144,14 @@ def _drive(engine: Engine, loaded: Loaded, path: Path) -> None:
 
     if control.signal != signal.SIGHUP:  # after which there is no terminal to write to
         reason, resume = (
-            standings.stop_reason(engine.ledger),
+            engine.stop_reason(),
             f"asktell resume {shlex.quote(str(path))}",
         )
         if reason and not engine.ledger.pending:
+            more = f"{resume} --budget N" if "budget" in reason or "converged" in reason else resume
             _say(
                 f"Finished: {reason}."
-                + (f" For more: {resume} --budget N" if "budget" in reason else "")
+                + ("" if "exhausted" in reason or "target" in reason else f" For more: {more}")
             )
         else:
             _say(f"Stopped by {control.cause}. To continue: {resume}")

@@ -52,7 +52,7 @@ def check(path: Path) -> None:
         shutil.rmtree(scratch)
     scratch.mkdir(exist_ok=True)
     engine = Engine.create_or_open(
-        scratch / "check.db", replace(loaded.definition, budget=1), {"run": loaded.run}
+        scratch / "check.db", replace(loaded.definition, budget=1, stop={}), {"run": loaded.run}
     )
     if not problem.space.start and not problem.broken(problem.space.centre()):
         engine.enqueue(problem.space.centre())
@@ -68,7 +68,7 @@ def check(path: Path) -> None:
         if not engine.ledger.arrivals:
             raise
     if not engine.ledger.arrivals:
-        raise AsktellError(engine.ledger.documents.get("exhausted") or "interrupted")
+        raise AsktellError(engine.ledger.documents.get("ended") or "interrupted")
     _show(engine, simulation)
 
 
@@ -76,12 +76,12 @@ def _show(engine: Engine, simulation: Simulation) -> None:
     evaluation, attempt = engine.evaluation(1), engine.ledger.attempts()[-1]
     folder = RunFolder(simulation.home / attempt.folder)
     print(f"\nPoint\n{pairs(evaluation.params)}")
-    for name, lines in simulation.filled_lines(1, evaluation.params, folder.path).items():
+    for name, lines in simulation.filled_lines(engine.trial(evaluation), folder.path).items():
         print(f"\nWritten: {attempt.folder}/{name}")
         for line_number, line in lines[:SHOWN_LINES]:
             print(f"  {line_number:4} | {text.printable(line)}")
     print("\nRan")
-    for step in simulation.commands(1, evaluation.params, folder.path):
+    for step in simulation.commands(engine.trial(evaluation), folder.path):
         print("  " + shlex.join(step).replace("\n", "\n  "))
     if attempt.started_at and attempt.ended_at:
         print(f"  in {number(round(attempt.ended_at - attempt.started_at, 2))} s")

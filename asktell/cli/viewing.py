@@ -27,7 +27,7 @@ def best(path: Path, as_json: bool) -> None:
     engine = open_study(path)
     if not (front := engine.standings.front()):
         raise AsktellError(text.describe_best(engine))
-    records = [exporting.record(engine, leader) for leader in front]
+    records = [exporting.leader_record(engine, leader) for leader in front]
     several = len(engine.ledger.problem.objectives) > 1
     print(
         exporting.dumps(records if several else records[0])

@@ -29,6 +29,10 @@ class Problem:
         variables = set(space.names)
         self.on_variables = [c for c in self.constraints if c.names <= variables]
         self.on_outputs = [c for c in self.constraints if not c.names <= variables]
+        #: The margins of the constraints on outputs come first; this is how many there are.
+        self.output_margins = sum(constraint.width for constraint in self.on_outputs)
+        self.output_equalities = _equality_columns(self.on_outputs)
+        self.variable_equalities = _equality_columns(self.on_variables)
         used = [*self.objectives, *(name for c in self.constraints for name in sorted(c.names))]
         #: The outputs that a result must hold.
         self.needed = [name for name in dict.fromkeys(used) if name not in variables]
@@ -73,6 +77,14 @@ class Problem:
             if not np.isfinite(constraint.margins({**outputs, **params})).all():
                 return f"the constraint {constraint.text!r} is undefined for these outputs"
         return None
+
+
+def _equality_columns(constraints: Sequence[Constraint]) -> NDArray[np.intp]:
+    """Of each equality's two margins, the first one's column."""
+    starts = np.cumsum([0, *(constraint.width for constraint in constraints)])
+    return np.array(
+        [at for at, c in zip(starts, constraints, strict=False) if c.is_equality], dtype=np.intp
+    )
 
 
 def _margins(constraints: Sequence[Constraint], values: Mapping[str, Floats], rows: int) -> Floats:

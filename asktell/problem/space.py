@@ -56,6 +56,8 @@ class Space:
         self.dimension = len(self._free)
         self.discrete = np.flatnonzero(self._step)
         self.unordered = np.flatnonzero(choice[self._free])
+        self.continuous = np.flatnonzero(self._step == 0)
+        self.ordered = np.flatnonzero(choice[self._free] == 0)
         #: How many values each axis of the cube has; 0 where it is continuous.
         self.levels = np.zeros(self.dimension, dtype=np.int64)
         spans = (self._high - self._low)[self.discrete] / self._step[self.discrete]
@@ -68,16 +70,21 @@ class Space:
         """One point or a matrix of them."""
         return (self._warp(x[..., self._free]) - self._from) / (self._to - self._from)
 
-    def from_unit(self, unit: Floats) -> Floats:
-        """The nearest x within the bounds and on the steps, for one point or a matrix of them."""
+    def from_unit(self, unit: Floats, *, relaxed: bool = False) -> Floats:
+        """The nearest x within the bounds and on the steps, for one point or a matrix of them.
+
+        `relaxed` lets ordered variables take values between their steps.
+        """
         free = self._from * (1 - unit) + self._to * unit
         if self._log.size:
             free[..., self._log] = np.exp(free[..., self._log])
             free = np.where(unit <= 0, self._low, np.where(unit >= 1, self._high, free))
-        if self.discrete.size:
-            low, step = self._low[self.discrete], self._step[self.discrete]
-            free[..., self.discrete] = low + step * np.rint((free[..., self.discrete] - low) / step)
+        if (stepped := self.unordered if relaxed else self.discrete).size:
+            low, step = self._low[stepped], self._step[stepped]
+            free[..., stepped] = low + step * np.rint((free[..., stepped] - low) / step)
         bounded: Floats = np.minimum(np.maximum(free, self._low), self._high)
+        if relaxed:  # an end value needs a slope too
+            bounded[..., self.ordered] = free[..., self.ordered]
         if self.dimension == len(self.names):
             return bounded
         x = np.tile(self._constants, (*unit.shape[:-1], 1))

@@ -3,6 +3,7 @@
 import csv
 import json
 import math
+from collections.abc import Collection
 from datetime import UTC, datetime
 from typing import Any, TextIO
 
@@ -10,10 +11,23 @@ from asktell.archive.records import Evaluation
 from asktell.study.engine import Engine
 
 _LEADING = ["id", "state"]
-_TRAILING = ["feasible", "reason", "origin", "prediction", "filtered", "asked_at", "told_at"]
+_TRAILING = [
+    "feasible",
+    "pareto",
+    "reason",
+    "origin",
+    "seed",
+    "prediction",
+    "filtered",
+    "asked_at",
+    "told_at",
+]
 
 
-def record(engine: Engine, evaluation: Evaluation) -> dict[str, Any]:
+def record(
+    engine: Engine, evaluation: Evaluation, front: Collection[int] | None = None
+) -> dict[str, Any]:
+    front = _front(engine) if front is None else front
     trial = engine.trial(evaluation)
     return {
         "id": trial.id,
@@ -22,13 +36,22 @@ def record(engine: Engine, evaluation: Evaluation) -> dict[str, Any]:
         "outputs": trial.outputs,
         "value": trial.value,
         "feasible": trial.feasible,
+        "pareto": trial.id in front,
         "reason": trial.reason,
         "origin": evaluation.origin,
+        "seed": trial.seed,
         "prediction": evaluation.prediction,
         "filtered": evaluation.filtered,
         "asked_at": _timestamp(evaluation.asked_at),
         "told_at": _timestamp(evaluation.told_at),
     }
+
+
+def leader_record(engine: Engine, leader: Evaluation) -> dict[str, Any]:
+    """For a member of the front, which with noise is a mean."""
+    trial, plain = engine.standings.summary(leader), record(engine, leader, [leader.id])
+    noise = {"runs": trial.runs, "standard_error": trial.standard_error}
+    return plain | noise if engine.ledger.definition.noise else plain
 
 
 def dumps(data: Any, indent: int | None = 2) -> str:
@@ -40,9 +63,10 @@ def dumps(data: Any, indent: int | None = 2) -> str:
 
 
 def write_json(engine: Engine, file: TextIO) -> None:
+    front = _front(engine)
     file.write("[")
     for index, evaluation in enumerate(engine.ledger.evaluations):
-        file.write(f"{',' if index else ''}\n{dumps(record(engine, evaluation), None)}")
+        file.write(f"{',' if index else ''}\n{dumps(record(engine, evaluation, front), None)}")
     file.write("\n]\n")
 
 
@@ -59,10 +83,11 @@ def write_csv(engine: Engine, file: TextIO) -> None:
         *(f"outputs.{name}" if name in own or name in variables else name for name in outputs),
         *_TRAILING,
     ]
+    front = _front(engine)
     writer = csv.writer(file, lineterminator="\n")
     writer.writerow(map(_cell, header))
     for evaluation in ledger.evaluations:
-        row = record(engine, evaluation)
+        row = record(engine, evaluation, front)
         cells = [
             *(row[key] for key in _LEADING),
             *(row["params"][name] for name in variables),
@@ -70,6 +95,10 @@ def write_csv(engine: Engine, file: TextIO) -> None:
             *(row[key] for key in _TRAILING),
         ]
         writer.writerow(map(_cell, cells))
+
+
+def _front(engine: Engine) -> set[int]:
+    return {leader.id for leader in engine.standings.front()}
 
 
 def _cell(value: Any) -> Any:

@@ -4,8 +4,7 @@ from collections import Counter
 from typing import Any
 
 from asktell.archive.claim import is_claimed
-from asktell.report.export import record
-from asktell.study import standings
+from asktell.report.export import leader_record
 from asktell.study.engine import Engine
 from asktell.study.trial import State
 
@@ -14,7 +13,7 @@ def summarize(engine: Engine) -> dict[str, Any]:
     ledger = engine.ledger
     states = Counter(evaluation.state for evaluation in ledger.evaluations)
     is_driven = engine.path is not None and is_claimed(engine.path)
-    reason, front = standings.stop_reason(ledger), engine.standings.front()
+    reason, front = engine.stop_reason(), engine.standings.front()
     is_single = len(ledger.problem.objectives) == 1
     return {
         "state": "running"
@@ -29,6 +28,6 @@ def summarize(engine: Engine) -> dict[str, Any]:
         **{state.value: states[state] for state in State},
         "added": len(ledger.evaluations) - ledger.spent,
         "filtered": sum(evaluation.filtered for evaluation in ledger.evaluations),
-        "best": record(engine, front[0]) if front and is_single else None,
+        "best": leader_record(engine, front[0]) if front and is_single else None,
         "front": [leader.id for leader in front],
     }

@@ -69,7 +69,15 @@ def describe_best(engine: Engine) -> str:
             )
         return "No trial has a result yet."
     if len(problem.objectives) == 1:
-        return f"Best: t{describe_trial(engine, front[0])[1:]}"
+        first, _, rest = describe_trial(engine, front[0]).partition("\n")
+        best = engine.standings.summary(front[0])
+        if best.standard_error is not None:
+            first += (
+                f" +- {best.standard_error:.2g} (mean of {best.runs} runs, with its standard error)"
+            )
+        elif engine.ledger.definition.noise:
+            first += " (one run, so far unconfirmed)"
+        return f"Best: t{first[1:]}\n{rest}"
     names = list(dict.fromkeys([*problem.objectives, *problem.space.names]))
     rows = [[e.id, *((e.outputs | e.params)[name] for name in names)] for e in front]
     return f"Pareto front: {len(front)} trials\n{_table(['trial', *names], rows)}"

@@ -11,13 +11,14 @@ from dataclasses import replace
 import anyio
 from anyio import to_thread
 
-from asktell.archive.records import Attempt, Evaluation
+from asktell.archive.records import Attempt
 from asktell.errors import AsktellError, InputError, StorageError
 from asktell.runner.adapter import Job, Phase, Status
 from asktell.runner.control import Control, Stop
 from asktell.runner.dispatcher import Dispatcher, Watch
 from asktell.simulator.runfolder import SCRIPT, Report, RunFolder
 from asktell.simulator.simulation import Simulation, Verdict
+from asktell.study.trial import Trial
 
 BRIEF_WAIT = 2.0  # seconds for files, when the job is known to have been cut short
 NEARLY_FULL = 1 << 16  # bytes free, below which a failure is put down to the disk
@@ -27,14 +28,14 @@ class AttemptRun:
     def __init__(
         self,
         attempt: Attempt,
-        evaluation: Evaluation,
+        trial: Trial,
         simulation: Simulation,
         dispatcher: Dispatcher,
         control: Control,
         file_wait: float,
         on_handle: Callable[[Attempt], Awaitable[None]],
     ) -> None:
-        self.attempt, self._evaluation, self._simulation = attempt, evaluation, simulation
+        self.attempt, self._trial, self._simulation = attempt, trial, simulation
         self._dispatcher, self._control = dispatcher, control
         self._file_wait, self._on_handle = file_wait, on_handle
         self.folder = RunFolder(simulation.home / attempt.folder)
@@ -82,11 +83,8 @@ class AttemptRun:
             is_sure = bool(job.handle)
 
     def _prepare(self) -> None:
-        evaluation = self._evaluation
         try:
-            self._simulation.prepare(
-                self.folder, self.attempt.name, evaluation.id, evaluation.params
-            )
+            self._simulation.prepare(self.folder, self.attempt.name, self._trial)
         except OSError as error:
             raise StorageError(
                 f"cannot set up {self.folder.path}: {error}. Put that right and resume"
@@ -144,7 +142,7 @@ class AttemptRun:
         if late := self.folder.lagging(report.sizes):
             return _lost(f"{late[0]} was still incomplete after file_wait ({self._file_wait:g} s)")
         verdict = await to_thread.run_sync(
-            self._simulation.judge, self.folder, report, self._evaluation.params
+            self._simulation.judge, self.folder, report, self._trial.params
         )
         return None if verdict.reason and self._is_disk_full() else verdict
 

@@ -47,7 +47,11 @@ class FunctionEvaluator:
         elsewhere: Callable[[Callable[[], Any]], Future[Any]] | None = None,
     ) -> None:
         self._engine, self._function, self._control = engine, function, control
-        self._by_keyword = _takes_keywords(function, engine.ledger.problem.space.names)
+        names = engine.ledger.problem.space.names
+        self._takes_seed = "seed" not in names and _requires_seed(function)
+        self._by_keyword = _takes_keywords(
+            partial(function, seed=1) if self._takes_seed else function, names
+        )
         self._workers, self._elsewhere = workers, elsewhere
         # With one worker the function stays on the caller's thread, as GUI and COM code needs.
         self._inline = inspect.iscoroutinefunction(function) or (may_block and workers == 1)
@@ -62,6 +66,8 @@ class FunctionEvaluator:
         if self._control.stop:
             return None
         function, params = self._function, dict(evaluation.params)
+        if self._takes_seed:
+            function = partial(function, seed=self._engine.trial(evaluation).seed)
         call = partial(function, **params) if self._by_keyword else partial(function, params)
         try:
             result = await (
@@ -150,6 +156,13 @@ def _result(future: Future[Any]) -> Any:
         return future.result()
     except CancelledError:  # which asyncio would take for the cancellation of our own task
         raise RuntimeError("the call was cancelled") from None
+
+
+def _requires_seed(function: Callable[..., Any]) -> bool:
+    try:
+        return inspect.signature(function).parameters["seed"].default is inspect.Parameter.empty
+    except (KeyError, TypeError, ValueError):
+        return False
 
 
 def _takes_keywords(function: Callable[..., Any], names: Sequence[str]) -> bool:

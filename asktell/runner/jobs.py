@@ -124,7 +124,13 @@ class JobEvaluator:
         dispatcher, given = self._dispatcher(attempt.adapter), self._options.file_wait
         file_wait = dispatcher.adapter.file_wait if given is None else seconds("file_wait", given)
         run = AttemptRun(
-            attempt, evaluation, self._simulation, dispatcher, self._control, file_wait, self._store
+            attempt,
+            self._engine.trial(evaluation),
+            self._simulation,
+            dispatcher,
+            self._control,
+            file_wait,
+            self._store,
         )
         verdict = await run.verdict()
         started_at, ended_at = run.folder.started_at(), run.folder.ended_at()

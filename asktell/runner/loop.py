@@ -18,7 +18,6 @@ from asktell.archive.records import Evaluation
 from asktell.errors import AsktellError
 from asktell.runner.control import TICK, Control, Stop
 from asktell.runner.options import RunOptions
-from asktell.study import standings
 from asktell.study.engine import Engine
 from asktell.study.trial import State
 
@@ -102,7 +101,7 @@ class Loop:
         if self._control.error:
             raise self._control.error
         if self._failures and not self._control.stop:
-            is_over = standings.stop_reason(self._engine.ledger) is not None
+            is_over = self._engine.stop_reason() is not None
             if not self._has_succeeded or not is_over:
                 raise AsktellError(self._explain_failures())
 

@@ -15,10 +15,12 @@ from typing import Any
 import numpy as np
 
 from asktell.problem.space import Floats
-from asktell.search import operators
+from asktell.search import choices, operators
+from asktell.search.choices import orderless
 from asktell.search.history import History
 from asktell.search.lipschitz import LipschitzBound, steepest_slope
 from asktell.search.operators import MutationName
+from asktell.search.repair import repaired
 from asktell.search.strategy import Memo, Proposal
 from asktell.settings import check_range
 
@@ -63,7 +65,10 @@ class DifferentialEvolution:
         state = self.state
         if self._is_opening(history):
             state["opening"] += 1
-            return Proposal(rng.random(history.space.dimension), {"restarts": state["restarts"]})
+            point = rng.random((1, history.space.dimension))
+            if history.problem.on_variables:
+                point = repaired(history.problem, point, rng.uniform(0, 0.5))
+            return Proposal(point[0], {"restarts": state["restarts"]})
         proposal = self._breed(history, rng)
         if self._has_collapsed(history):
             self._begin()
@@ -83,6 +88,10 @@ class DifferentialEvolution:
             slot = survivors.index(history.best_first(survivors)[-1])
         if history.rank(row) <= history.rank(survivors[slot]):
             survivors[slot] = row
+
+    def members(self, history: History) -> list[int]:
+        survivors: list[int] = self.state["survivors"]
+        return survivors if len(survivors) >= self._size(history) else []
 
     def restart(self, history: History, rng: np.random.Generator) -> None:
         self._begin()
@@ -111,6 +120,9 @@ class DifferentialEvolution:
         slot = self._next_slot(history)
         return Proposal(self._trials(history, rng, slot, 1)[0], self._memo(slot))
 
+    def _donors(self) -> list[int]:
+        return list(self.state["parents"])
+
     def _memo(self, slot: int) -> Memo:
         return {"restarts": self.state["restarts"], "slot": slot}
 
@@ -126,20 +138,34 @@ class DifferentialEvolution:
         self.state |= {"parents": parents, "best": int(history.best_first(parents)[0]), "turn": 0}
 
     def _trials(self, history: History, rng: np.random.Generator, slot: int, count: int) -> Floats:
-        options, members = self._options, history.points[self.state["parents"]]
-        parent, best = members[slot], history.points[self.state["best"]]
+        options, members = self._options, history.points[self._donors()]
+        parent, best = (
+            history.points[self.state["parents"][slot]],
+            history.points[self.state["best"]],
+        )
         donors, mutate = operators.MUTATIONS[options.mutation]
         found = members[:0]
         for _ in range(REDRAWS):
             picked = operators.pick_donors(rng, len(members), slot, donors, 3 * count + 3)
             mutants = mutate(parent, best, members[picked], options.F)
+            choices.inherit(
+                rng,
+                history.space,
+                mutants,
+                members[picked[0]] if donors == 3 else best,
+                *members[picked[-2:]],
+            )
             trials = operators.binomial_crossover(rng, parent, mutants, options.CR)
             found = np.concatenate([found, operators.inside_cube(trials)])
             if len(found) >= count:
                 break
         else:
             found = np.concatenate([found, operators.halfway_to_bounds(parent, trials)])
-        return history.space.snap(found[:count])
+        return repaired(
+            history.problem,
+            found[:count],
+            rng.uniform(0, 0.3, count) if history.problem.on_variables else 0.0,
+        )
 
 
 class FilteredDifferentialEvolution(DifferentialEvolution):
@@ -150,7 +176,9 @@ class FilteredDifferentialEvolution(DifferentialEvolution):
     def _new_generation(self, history: History) -> None:
         super()._new_generation(history)
         parents = self.state["parents"]
-        self.state["slope"] = steepest_slope(history.points[parents], history.values(parents))
+        self.state["slope"] = steepest_slope(
+            orderless(history.space, history.points[parents]), history.values(parents)
+        )
 
     def _breed(self, history: History, rng: np.random.Generator) -> Proposal:
         known = np.array(history.finished[-FILTER_MEMORY:] + self.state["survivors"])
@@ -163,7 +191,9 @@ class FilteredDifferentialEvolution(DifferentialEvolution):
             trials = self._trials(history, rng, slot, self._trials_per_parent)
             bred += len(trials)
             slope = self.state["slope"]
-            predictions = LipschitzBound(points, values, slope, pending).predict(trials)
+            predictions = LipschitzBound(history.space, points, values, slope, pending).predict(
+                trials
+            )
             pick = int(predictions.argmin())
             prediction = float(predictions[pick])
             violation, to_beat = history.rank(self.state["parents"][slot])

@@ -9,6 +9,7 @@ from scipy.spatial.distance import cdist
 from asktell.problem.problem import Problem
 from asktell.problem.space import Floats, Params
 from asktell.search import ranking
+from asktell.search.choices import orderless
 from asktell.search.ranking import Rows
 
 RECENT = 2_000
@@ -21,7 +22,7 @@ class History:
     spare room at the end, so index them by row.
     """
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, *, noisy: bool = False) -> None:
         self.problem = problem
         self.space = problem.space
         self.size = 0
@@ -35,7 +36,14 @@ class History:
         self.pending: dict[int, None] = {}
         #: Trials that may still be handed out, if there is a budget.
         self.remaining: int | None = None
-        self._seen: set[tuple[float, ...]] = set()
+        #: For how many generations a stopping rule must see a population converge, before a restart.
+        self.watched_generations = 0
+        #: The rows of each distinct point.
+        self.runs: dict[tuple[float, ...], list[int]] = {}
+        #: With noise, every complete row of a point shows the mean of them all.
+        self.noisy = noisy
+        self._keys: list[tuple[float, ...]] = []
+        self._own: dict[int, Floats] = {}
 
     @property
     def constrained(self) -> bool:
@@ -43,7 +51,9 @@ class History:
 
     def append(self, keys: Sequence[tuple[float, ...]]) -> None:
         """Add pending trials, each given by its `Space.key`."""
-        self._seen.update(keys)
+        for row, key in enumerate(keys, self.size):
+            self.runs.setdefault(key, []).append(row)
+        self._keys += keys
         points = self.space.to_unit(np.array(keys, dtype=float))
         end = self.size + len(points)
         if end > len(self.points):
@@ -66,12 +76,25 @@ class History:
             if self.constrained:
                 self.margins[complete] = margins
                 self.scales = np.maximum(self.scales, ranking.violation_scales(margins))
+        if self.noisy:
+            self._own |= zip(complete, np.hstack([objectives, margins]), strict=True)
+            for key in {self._keys[row] for row in complete}:
+                done = [row for row in self.runs[key] if row in self._own]
+                mean = np.mean([self._own[row] for row in done], axis=0)
+                self.objectives[done], self.margins[done] = np.split(mean, [objectives.shape[1]])
         self.finished += rows
         for row in rows:
             del self.pending[row]
 
+    def runs_at(self, row: int) -> list[int]:
+        return self.runs[self._keys[row]]
+
+    def own_values(self, rows: Sequence[int]) -> Floats:
+        """With noise, the first objective as each of the complete runs gave it."""
+        return np.array([self._own[row][0] for row in rows if row in self._own])
+
     def is_new(self, params: Params) -> bool:
-        return self.space.key(params) not in self._seen
+        return self.space.key(params) not in self.runs
 
     def admits_params(self, params: Params) -> bool:
         """Whether the point is new and meets the constraints on variables."""
@@ -86,7 +109,9 @@ class History:
     def room_around(self, points: Floats) -> Floats:
         """Each point's distance from the latest trials, finished or pending."""
         latest = self.points[max(0, self.size - RECENT) : self.size]
-        room: Floats = cdist(points, latest).min(axis=1, initial=np.inf)
+        room: Floats = cdist(orderless(self.space, points), orderless(self.space, latest)).min(
+            axis=1, initial=np.inf
+        )
         return room
 
     def failed(self, row: int) -> bool:

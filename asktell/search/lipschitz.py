@@ -3,7 +3,8 @@
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from asktell.problem.space import Floats
+from asktell.problem.space import Floats, Space
+from asktell.search.choices import orderless
 
 
 def steepest_slope(points: Floats, values: Floats) -> float:
@@ -21,10 +22,14 @@ def steepest_slope(points: Floats, values: Floats) -> float:
 
 
 class LipschitzBound:
-    def __init__(self, points: Floats, values: Floats, slope: float, pending: Floats) -> None:
-        self._points, self._values, self._slope, self._pending = points, values, slope, pending
+    def __init__(
+        self, space: Space, points: Floats, values: Floats, slope: float, pending: Floats
+    ) -> None:
+        self._space, self._values, self._slope = space, values, slope
+        self._points, self._pending = orderless(space, points), orderless(space, pending)
 
     def predict(self, trials: Floats) -> Floats:
+        trials = orderless(self._space, trials)
         squares = cdist(trials, self._points, "sqeuclidean")
         nearest, gaps = squares.argmin(axis=1), squares.min(axis=1)
         if len(self._pending):  # ground that a running trial covers holds no further promise

@@ -1,5 +1,8 @@
 """Which of two results is better. Every strategy and every view of a study asks here."""
 
+import math
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -36,3 +39,10 @@ def undominated(objectives: Floats) -> Rows:
         kept = (others < objectives[first]).any(axis=1) | (others == objectives[first]).all(axis=1)
         remaining = remaining[kept]
     return np.array(front, dtype=np.intp)
+
+
+def run_deviation(groups: Sequence[Floats]) -> float:
+    """The standard deviation of one run, pooled over the repeated points; 0 if there are none."""
+    freedom = sum(len(group) - 1 for group in groups)
+    squares = sum(float(np.sum((group - group.mean()) ** 2)) for group in groups)
+    return math.sqrt(squares / freedom) if freedom else 0.0

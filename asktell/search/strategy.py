@@ -40,5 +40,8 @@ class Strategy(Protocol):
     def observe(self, history: History, row: int, memo: Memo | None) -> None:
         """Take in a result. Results come in any order; one that came from outside has no memo."""
 
+    def members(self, history: History) -> list[int]:
+        """The rows of the population, once it is full. Stopping rules judge convergence by them."""
+
     def restart(self, history: History, rng: np.random.Generator) -> None:
         """Look elsewhere: many proposals in a row were declined."""

@@ -21,6 +21,7 @@ from asktell.simulator.reading_plan import plan_reading
 from asktell.simulator.runfolder import Report, RunFolder, copy_input, job_script
 from asktell.simulator.simulator import Simulator, place_of
 from asktell.simulator.template import Template
+from asktell.study.trial import Trial
 
 DIGITS = 12  # keeps every number within 20 characters, beyond which CalculiX silently cuts
 
@@ -73,16 +74,14 @@ class Simulation:
                 fix = f"write './{program}'" if is_here else "install it, or give its full path"
                 raise InputError(f"command: the program {program!r} is not on the PATH; {fix}")
 
-    def commands(self, id: int, params: Params, folder: Path) -> list[list[str]]:
-        values = self._values(id, params, folder)
+    def commands(self, trial: Trial, folder: Path) -> list[list[str]]:
+        values = self._values(trial, folder)
         steps = [[word.render(values) for word in step] for step in self._steps]
         return [[self._locate(step[0]) if "/" in step[0] else step[0], *step[1:]] for step in steps]
 
-    def filled_lines(
-        self, id: int, params: Params, folder: Path
-    ) -> dict[str, list[tuple[int, str]]]:
+    def filled_lines(self, trial: Trial, folder: Path) -> dict[str, list[tuple[int, str]]]:
         """For each template, the numbered lines that differ once the point is filled in."""
-        values, filled = self._values(id, params, folder), {}
+        values, filled = self._values(trial, folder), {}
         for name, template in self._files.items():
             before, after = (
                 self._sources[name]["text"].splitlines(),
@@ -95,9 +94,9 @@ class Simulation:
             ]
         return filled
 
-    def prepare(self, folder: RunFolder, name: str, id: int, params: Params) -> None:
+    def prepare(self, folder: RunFolder, name: str, trial: Trial) -> None:
         simulator, path = self.simulator, folder.path
-        values = self._values(id, params, path)
+        values = self._values(trial, path)
         folder.remove()
         path.mkdir(parents=True)
         for source in simulator.copy:
@@ -119,7 +118,7 @@ class Simulation:
                 file.chmod(file.stat().st_mode | 0o111)
         script = job_script(
             name,
-            self.commands(id, params, path),
+            self.commands(trial, path),
             {key: template.render(values) for key, template in self._env.items()},
             simulator.stdin and self._locate(simulator.stdin),
             simulator.seconds,
@@ -144,9 +143,10 @@ class Simulation:
                 return Verdict(outputs, f"output {name}: {problem}")
         return Verdict(outputs)
 
-    def _values(self, id: int, params: Params, folder: Path) -> dict[str, Value]:
-        return params | {
-            "asktell.id": id,
+    def _values(self, trial: Trial, folder: Path) -> dict[str, Value]:
+        return trial.params | {
+            "asktell.id": trial.id,
+            "asktell.seed": trial.seed,
             "asktell.study_dir": str(self.home),
             "asktell.run_dir": str(folder),
             "asktell.python": sys.executable,
@@ -226,7 +226,9 @@ class Simulation:
         for where, template in self._templates:
             for placeholder in template.placeholders:
                 if (variable := self._variables.get(placeholder.name)) is None:
-                    samples = [self._values(1, {}, self.home)[placeholder.name]]
+                    samples: list[Value] = [
+                        1 if placeholder.name in ("asktell.id", "asktell.seed") else "a"
+                    ]
                 elif isinstance(variable, Choice):
                     samples = list(variable.choices)
                 else:

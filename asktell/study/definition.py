@@ -25,12 +25,19 @@ class Definition:
     budget: int | None = None
     seed: int = field(default_factory=lambda: secrets.randbits(32))
     strategy: dict[str, Any] = field(default_factory=lambda: {"name": "auto"})
+    noise: bool = False
+    #: The fields of `StopRules`.
+    stop: dict[str, Any] = field(default_factory=dict)
     #: The fields of the simulator's `Precision`.
     precision: dict[str, Any] = field(default_factory=dict)
 
     def problem(self) -> Problem:
         space = Space(read_variables(self.variables), Precision(**self.precision))
         return Problem(space, self.minimize, self.maximize, self.constraints)
+
+    def seed_of(self, id: int) -> int:
+        """A seed for a trial's simulation: positive, within 31 bits, and never the same twice."""
+        return (self.seed * 1_000_003 + id) * 1_327_217_887 % (2**31 - 2) + 1
 
     def continued(self, given: Mapping[str, Any]) -> "Definition":
         """This definition with the `given` keywords, which must pose the same problem."""
@@ -72,6 +79,8 @@ def read_keywords(
     maximize: Names | None = None,
     constraints: Names | None = None,
     strategy: str | Mapping[str, Any] | None = None,
+    noise: bool | None = None,
+    stop: Mapping[str, Any] | None = None,
 ) -> dict[str, Any]:
     """The fields of a Definition that the user gave, checked and made plain."""
     given: dict[str, Any] = {
@@ -92,6 +101,12 @@ def read_keywords(
         given["constraints"] = _names("constraints", constraints, "'stress <= 250'")
     if strategy is not None:
         given["strategy"] = _strategy(strategy)
+    if noise is not None:
+        check_type("noise", noise, bool)
+        given["noise"] = noise
+    if stop is not None:
+        check_type("stop", stop, Mapping[str, Any])
+        given["stop"] = {key: plain(value) for key, value in stop.items()}
     return given
 
 

@@ -12,8 +12,9 @@ from typing import TYPE_CHECKING, Any, Self
 
 from asktell.archive.archive import Archive
 from asktell.archive.records import Attempt, Evaluation
-from asktell.errors import InputError, StorageError
+from asktell.errors import InputError, StorageError, located
 from asktell.problem.space import Params
+from asktell.settings import build, seconds
 from asktell.study import standings
 from asktell.study.definition import Definition
 from asktell.study.ledger import Changes, Ledger
@@ -23,11 +24,14 @@ from asktell.study.trial import TRANSITIONS, Event, State, Trial
 if TYPE_CHECKING:
     from asktell.study.proposer import Proposer
 
+SURE_AFTER = 3  # runs of a noisy point, before its mean counts as reaching the target
+
 
 class Engine:
     def __init__(self, ledger: Ledger) -> None:
         self.ledger = ledger
         self.standings = standings.Standings(ledger)
+        self._opened_at = time.monotonic()
         self._asking = threading.Lock()
         self._proposer: Proposer | None = None
 
@@ -66,13 +70,13 @@ class Engine:
     def redefine(self, changes: Changes, new: Definition) -> None:
         old = self.ledger.definition
         if new != old:
-            new.problem()
-            changes.documents |= {"definition": asdict(new), "exhausted": None}
-        if (new.seed, new.strategy) != (old.seed, old.strategy):
+            check_definition(new)
+            changes.documents |= {"definition": asdict(new), "ended": None}
+        if (new.seed, new.strategy, new.noise) != (old.seed, old.strategy, old.noise):
             changes.documents["search"] = None
 
     def trial(self, evaluation: Evaluation) -> Trial:
-        return standings.as_trial(self.ledger.problem, evaluation)
+        return standings.as_trial(self.ledger, evaluation)
 
     def evaluation(self, id: Any) -> Evaluation:
         count = len(self.ledger.evaluations)
@@ -83,6 +87,24 @@ class Engine:
             raise InputError(f"there is no trial {id}; {known}")
         return self.ledger.evaluations[int(id) - 1]
 
+    def stop_reason(self) -> str | None:
+        ledger, definition = self.ledger, self.ledger.definition
+        if (target := definition.stop.get("target")) is not None:
+            for best in map(self.standings.summary, self.standings.front()):
+                is_sure = best.runs >= SURE_AFTER or not definition.noise
+                if is_sure and ledger.problem.signs[0] * (best.value - target) <= 0:
+                    return f"the target of {target:g} is reached"
+        if definition.budget is not None and ledger.spent >= definition.budget:
+            return f"the budget of {definition.budget} trials is spent"
+        limit = definition.stop.get("time")
+        if (
+            limit is not None
+            and not ledger.readonly
+            and time.monotonic() - self._opened_at >= seconds("time", limit)
+        ):
+            return f"the time limit of {seconds('time', limit):g} s is up"
+        return str(reason) if (reason := ledger.documents.get("ended")) else None
+
     def ask(self) -> Evaluation | None:
         """The proposal is made outside any transaction, and made again if another ask got in."""
         ledger = self.ledger
@@ -91,22 +113,22 @@ class Engine:
             while True:
                 with ledger.lock:
                     ledger.refresh()
-                    if standings.stop_reason(ledger):
+                    if self.stop_reason():
                         return None
                     proposer = self._current_proposer()
                     basis, enqueued = self._basis(), self._next_enqueued(proposer)
                 proposer.stored = {}  # matches no stored state, should the next lines be cut short
-                evaluation = self._draft(basis[0] + 1, enqueued, proposer)
+                drafted = self._draft(basis[0] + 1, enqueued, proposer)
                 with ledger.transaction() as changes:
                     if basis != self._basis():
                         continue
                     changes.documents["search"] = state = proposer.state()
-                    if evaluation:
-                        changes.evaluations.append(evaluation)
+                    if isinstance(drafted, str):
+                        changes.documents["ended"] = drafted
                     else:
-                        changes.documents["exhausted"] = self._why_exhausted()
+                        changes.evaluations.append(drafted)
                 proposer.stored = state
-                return evaluation
+                return None if isinstance(drafted, str) else drafted
 
     def tell(self, id: int, result: Any, attempt: Attempt | None = None) -> Evaluation:
         with self.ledger.transaction() as changes:
@@ -213,11 +235,11 @@ class Engine:
         space = self.ledger.problem.space
         return space.to_params(space.to_x(params))
 
-    def _draft(self, id: int, enqueued: Params | None, proposer: "Proposer") -> Evaluation | None:
+    def _draft(self, id: int, enqueued: Params | None, proposer: "Proposer") -> Evaluation | str:
         if enqueued:
             return Evaluation(id, State.PENDING, "enqueued", enqueued, {}, asked_at=time.time())
-        if not (found := proposer.propose()):
-            return None
+        if isinstance(found := proposer.propose(), str):
+            return found
         params, proposal = found
         prediction = proposal.prediction
         if prediction is not None:
@@ -235,20 +257,17 @@ class Engine:
             asked_at=time.time(),
         )
 
-    def _why_exhausted(self) -> str:
-        if constraints := self.ledger.problem.on_variables:
-            return (
-                "the search space is exhausted: no untried point was found that meets "
-                + " and ".join(constraint.text for constraint in constraints)
-            )
-        return "the search space is exhausted: every possible point has been tried"
-
 
 def check_definition(definition: Definition) -> None:
     from asktell.search.catalog import create_strategy
+    from asktell.search.stopping import StopRules
 
-    create_strategy(definition.strategy)
     problem = definition.problem()
+    create_strategy(definition.strategy, len(problem.objectives))
+    with located("stop"):
+        rules = build(StopRules, definition.stop)
+        if len(problem.objectives) > 1 and (rules.criteria or rules.target is not None):
+            raise InputError("with several objectives, only time can be used")
     starts = {n: v.start for n, v in problem.space.variables.items() if v.start is not None}
     if broken := problem.broken(starts):
         raise InputError(f"the start values break the constraint {broken[0].text!r}; change them")

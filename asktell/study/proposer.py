@@ -11,12 +11,16 @@ import numpy as np
 
 from asktell.archive.records import Evaluation
 from asktell.problem.space import Params
+from asktell.search import noise
 from asktell.search.catalog import create_strategy
 from asktell.search.history import History
+from asktell.search.repair import repaired
+from asktell.search.stopping import StopRules, why_converged
 from asktell.search.strategy import Proposal
 from asktell.study.ledger import Ledger
 from asktell.study.trial import State
 
+STATE_VERSION = 1  # of what is stored beside the strategy's own state
 DECLINES_BEFORE_RESTART = 30
 RANDOM_DRAWS = 200
 
@@ -26,32 +30,38 @@ class Proposer:
         self.epoch = ledger.epoch
         self._definition = ledger.definition
         self._problem = ledger.problem
-        self._history = History(ledger.problem)
+        self._history = History(ledger.problem, noisy=ledger.definition.noise)
+        self._rules = StopRules(**ledger.definition.stop)
+        self._history.watched_generations = self._rules.generations if self._rules.criteria else 0
         self._unobserved: list[Evaluation] = []
+        self._evaluations = ledger.evaluations
         self._copies = ledger.archive is not None
         self.restore(ledger)
 
     def restore(self, ledger: Ledger) -> None:
         """Take up the stored search state, or start afresh if it is not ours to read."""
-        self._strategy = create_strategy(self._definition.strategy)
+        self._strategy = create_strategy(self._definition.strategy, len(self._problem.objectives))
         self._rng = np.random.default_rng([self._definition.seed, len(ledger.evaluations)])
         self._observed, self._first_own_id = 0, len(ledger.evaluations) + 1
+        self._convergence: dict[str, Any] = {}
         self.stored = stored = ledger.documents.get("search")
-        if stored and stored["version"] == self._strategy.version:
+        if stored and stored["version"] == [STATE_VERSION, self._strategy.version]:
             self._strategy.state = copy.deepcopy(stored["state"])
             self._rng.bit_generator.state = stored["rng"]
             self._observed, self._first_own_id = stored["observed"], stored["first_own_id"]
+            self._convergence = copy.deepcopy(stored["convergence"])
 
     def state(self) -> dict[str, Any]:
         """The search state to store. Until it is stored, the proposer is ahead of the ledger."""
         if not self._copies:
             return {"version": None}
         return {
-            "version": self._strategy.version,
+            "version": [STATE_VERSION, self._strategy.version],
             "state": copy.deepcopy(self._strategy.state),
             "rng": self._rng.bit_generator.state,
             "observed": self._observed,
             "first_own_id": self._first_own_id,
+            "convergence": copy.deepcopy(self._convergence),
         }
 
     def catch_up(self, ledger: Ledger) -> None:
@@ -73,28 +83,66 @@ class Proposer:
     def is_new(self, params: Params) -> bool:
         return self._history.is_new(params)
 
-    def propose(self) -> tuple[Params, Proposal] | None:
-        """A new point that meets the constraints on variables, or None if none can be found."""
-        history, space = self._history, self._problem.space
-        if not space.dimension:
-            return self._any_new_point()
-        for evaluation in self._unobserved:
-            # A memo means nothing to a state other than the one that wrote it.
-            memo = evaluation.memo if evaluation.id >= self._first_own_id else None
-            self._strategy.observe(history, evaluation.id - 1, memo)
+    def propose(self) -> tuple[Params, Proposal] | str:
+        """The next point, or why there is none."""
+        history = self._history
+        self._observe()
+        if reason := self._why_converged():
+            return reason
+        is_due = history.noisy and noise.wants_repeat(history, self._definition.budget)
+        found = (is_due and self._repeat()) or self._searched_point() or self._any_new_point()
+        return found or (history.noisy and self._repeat()) or self._why_exhausted()
+
+    def _observe(self) -> None:
+        history = self._history
+        for evaluation in self._unobserved if history.space.dimension else ():
+            row = evaluation.id - 1
+            # A repeat only corrects the mean that the strategy already knows of.
+            if not history.noisy or history.runs_at(row)[0] == row:
+                # A memo means nothing to a state other than the one that wrote it.
+                memo = evaluation.memo if evaluation.id >= self._first_own_id else None
+                self._strategy.observe(history, row, memo)
         self._observed += len(self._unobserved)
 
+    def _why_converged(self) -> str | None:
+        if not self._rules.criteria:
+            return None
+        # Extended under the very rule that stopped it, a study can only go on somewhere else.
+        if self._convergence.pop("stopped_by", None) == self._rules.criteria:
+            self._strategy.restart(self._history, self._rng)
+        members = self._strategy.members(self._history)
+        if reason := why_converged(self._rules, self._history, members, self._convergence):
+            self._convergence = {"stopped_by": self._rules.criteria}
+        return reason
+
+    def _searched_point(self) -> tuple[Params, Proposal] | None:
+        history, space = self._history, self._problem.space
+        if not space.dimension:
+            return None
         for _ in range(DECLINES_BEFORE_RESTART):
             proposal = self._strategy.propose(history, self._rng)
             params = space.to_params(space.from_unit(proposal.point))
             if history.admits_params(params):
                 return params, proposal
         self._strategy.restart(history, self._rng)
-        return self._any_new_point()
+        return None
+
+    def _repeat(self) -> tuple[Params, Proposal] | None:
+        if (row := noise.row_to_repeat(self._history)) is None:
+            return None
+        return dict(self._evaluations[row].params), Proposal(self._history.points[row])
+
+    def _why_exhausted(self) -> str:
+        if constraints := " and ".join(c.text for c in self._problem.on_variables):
+            return f"the search space is exhausted: no untried point was found that meets {constraints}"
+        return "the search space is exhausted: every possible point has been tried"
 
     def _any_new_point(self) -> tuple[Params, Proposal] | None:
         history, space = self._history, self._problem.space
-        x = space.from_unit(self._rng.random((RANDOM_DRAWS, space.dimension)))
+        points = self._rng.random((RANDOM_DRAWS, space.dimension))
+        if space.dimension:
+            points = repaired(self._problem, points, self._rng.random(RANDOM_DRAWS))
+        x = space.from_unit(points)
         # Of any size + 1 distinct points one is new, which bounds the walk over all of them.
         for candidates in (map(space.to_params, x), space.every_point(history.size + 1)):
             for tried, params in enumerate(candidates):

@@ -1,18 +1,20 @@
-"""Views of the ledger: its trials, the best of them, and whether the study goes on."""
+"""Views of the ledger: its trials and the best of them."""
 
 import copy
+import math
+from dataclasses import replace
 
 import numpy as np
 
 from asktell.archive.records import Evaluation
-from asktell.problem.problem import Problem
 from asktell.problem.space import Floats
 from asktell.search import ranking
 from asktell.study.ledger import Ledger
 from asktell.study.trial import State, Trial
 
 
-def as_trial(problem: Problem, evaluation: Evaluation) -> Trial:
+def as_trial(ledger: Ledger, evaluation: Evaluation) -> Trial:
+    problem = ledger.problem
     params, outputs = evaluation.params, evaluation.outputs
     complete = evaluation.state == State.COMPLETE
     values = outputs | params
@@ -27,15 +29,9 @@ def as_trial(problem: Problem, evaluation: Evaluation) -> Trial:
             for name, value in outputs.items()
         },
         reason=evaluation.reason,
-        feasible=complete and not problem.broken(values),
+        feasible=complete and not (problem.constraints and problem.broken(values)),
+        seed=ledger.definition.seed_of(evaluation.id),
     )
-
-
-def stop_reason(ledger: Ledger) -> str | None:
-    budget = ledger.definition.budget
-    if budget is not None and ledger.spent >= budget:
-        return f"the budget of {budget} trials is spent"
-    return str(reason) if (reason := ledger.documents.get("exhausted")) else None
 
 
 class Standings:
@@ -46,23 +42,38 @@ class Standings:
         self._epoch = -1
         self._counted = 0
         self._leaders: list[Evaluation] = []
+        self._means: dict[object, tuple[Evaluation, int]] = {}
 
     def front(self) -> list[Evaluation]:
-        """The feasible results that no other beats, best in the first objective first."""
+        """The feasible results that no other beats, best in the first objective first.
+
+        With noise, each is a point's first complete evaluation, with the mean outputs of all.
+        """
         ledger = self._ledger
         with ledger.lock:
             if self._epoch != ledger.epoch:
-                self._epoch, self._counted, self._leaders = ledger.epoch, 0, []
+                self._epoch, self._counted, self._leaders, self._means = ledger.epoch, 0, [], {}
             if new := self._complete(ledger.arrivals[self._counted :]):
-                entrants = self._leaders + new
-                objectives, margins = self._measure(entrants)
-                feasible = np.flatnonzero((margins <= 0).all(axis=1))
-                rows = feasible[ranking.undominated(objectives[feasible])]
-                if len(ledger.problem.objectives) == 1:
-                    rows = rows[:1]
-                self._leaders = [entrants[row] for row in rows]
+                self._leaders = (
+                    self._leading_means(new)
+                    if ledger.definition.noise
+                    else self._leading(self._leaders + new)
+                )
             self._counted = len(ledger.arrivals)
             return list(self._leaders)
+
+    def summary(self, leader: Evaluation) -> Trial:
+        """A member of the front as a trial, which with noise says how sure its mean is."""
+        trial = as_trial(self._ledger, leader)
+        if not self._ledger.definition.noise:
+            return trial
+        values = self._values(leader)
+        error = (
+            float(values.std(ddof=1)) / math.sqrt(len(values))
+            if len(values) > 1 and trial.value is not None
+            else None
+        )
+        return replace(trial, runs=len(values), standard_error=error)
 
     def nearest(self) -> Evaluation | None:
         """The complete result that comes closest to meeting the constraints."""
@@ -72,6 +83,50 @@ class Standings:
             objectives, margins = self._measure(complete)
         violations = ranking.violations(margins, ranking.violation_scales(margins))
         return complete[int(ranking.best_first(objectives[:, 0], violations)[0])]
+
+    def _leading(
+        self, entrants: list[Evaluation], handicaps: Floats | None = None
+    ) -> list[Evaluation]:
+        objectives, margins = self._measure(entrants)
+        feasible = np.flatnonzero((margins <= 0).all(axis=1))
+        if objectives.shape[1] > 1:
+            return [entrants[row] for row in feasible[ranking.undominated(objectives[feasible])]]
+        values = objectives[:, 0] if handicaps is None else objectives[:, 0] + handicaps
+        return [entrants[feasible[values[feasible].argmin()]]] if len(feasible) else []
+
+    def _leading_means(self, new: list[Evaluation]) -> list[Evaluation]:
+        """A mean is marked down by two standard errors, so that no lucky run can win."""
+        for evaluation in new:
+            first, *others = runs = self._repeats(evaluation)
+            numeric = [
+                name
+                for name in first.outputs
+                if all(type(e.outputs.get(name)) in (int, float) for e in runs)
+            ]
+            means = {
+                name: sum(e.outputs[name] for e in runs) / len(runs) for name in numeric if others
+            }
+            self._means[frozenset(first.params.items())] = (
+                first._replace(outputs=first.outputs | means),
+                len(runs),
+            )
+        entrants, counts = map(list, zip(*self._means.values(), strict=True))
+        if len(self._ledger.problem.objectives) > 1 or max(counts) == 1:
+            return self._leading(entrants)
+        repeated = [e for e, count in zip(entrants, counts, strict=True) if count > 1]
+        deviation = ranking.run_deviation([self._values(e) for e in repeated])
+        # A point that ran once was picked from many for that one value, so it is doubted more.
+        doubts = np.where(np.array(counts) == 1, 4, 2 / np.sqrt(counts))
+        return self._leading(entrants, deviation * doubts)
+
+    def _repeats(self, evaluation: Evaluation) -> list[Evaluation]:
+        return [e for e in self._ledger.at(evaluation.params) if e.state == State.COMPLETE]
+
+    def _values(self, evaluation: Evaluation) -> Floats:
+        name = self._ledger.problem.objectives[0]
+        return np.array(
+            [(e.outputs | e.params)[name] for e in self._repeats(evaluation)], dtype=float
+        )
 
     def _complete(self, ids: list[int]) -> list[Evaluation]:
         evaluations = self._ledger.evaluations

@@ -10,7 +10,6 @@ from asktell.archive.records import Evaluation
 from asktell.errors import AsktellError, InputError, located
 from asktell.problem.space import Floats
 from asktell.problem.variables import Variables
-from asktell.study import standings
 from asktell.study.definition import Definition, Names, read_keywords
 from asktell.study.engine import Engine
 from asktell.study.ledger import Ledger
@@ -35,6 +34,9 @@ class Study:
     exists the study continues: other variables, objectives or constraints are an error, other
     keywords apply, and omitted ones keep their stored values. By default the output `value` is
     minimized with the strategy "auto", without a budget and from a random seed.
+
+    `noise=True` runs promising points again and reports the best by its mean. `stop` holds further
+    stopping rules, such as `{"target": 0.01, "time": "8h"}`.
     """
 
     def __init__(
@@ -48,6 +50,8 @@ class Study:
         maximize: Names | None = None,
         constraints: Names | None = None,
         strategy: str | Mapping[str, Any] | None = None,
+        noise: bool | None = None,
+        stop: Mapping[str, Any] | None = None,
     ) -> None:
         given = read_keywords(
             variables,
@@ -57,6 +61,8 @@ class Study:
             maximize=maximize,
             constraints=constraints,
             strategy=strategy,
+            noise=noise,
+            stop=stop,
         )
         engine = Engine.create_or_open(None if path is None else Path(path), Definition(**given))
         self._adopt(engine)
@@ -113,7 +119,8 @@ class Study:
     @property
     def stop_reason(self) -> str | None:
         """Why nothing more will be handed out, or None while the study goes on."""
-        return standings.stop_reason(self._current())
+        self._current()
+        return self._engine.stop_reason()
 
     @property
     def done(self) -> bool:
@@ -128,13 +135,13 @@ class Study:
                 f"with several objectives ({', '.join(objectives)}) no one trial is best; "
                 "use study.pareto"
             )
-        return next(map(self._engine.trial, self._engine.standings.front()), None)
+        return next(iter(self.pareto), None)
 
     @property
     def pareto(self) -> list[Trial]:
         """The feasible trials that no other beats in one objective without losing in another."""
         self._current()
-        return [self._engine.trial(leader) for leader in self._engine.standings.front()]
+        return [self._engine.standings.summary(leader) for leader in self._engine.standings.front()]
 
     @property
     def trials(self) -> list[Trial]:

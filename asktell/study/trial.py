@@ -43,6 +43,12 @@ class Trial:
     reason: str | None
     #: Whether it is complete and meets every constraint.
     feasible: bool
+    #: For the simulation's random numbers; every trial has another.
+    seed: int = field(repr=False)
+    #: With `noise`, the best trials show the means of all runs of their point: of how many, and
+    #: with what standard error in the objective.
+    runs: int = field(default=1, repr=False)
+    standard_error: float | None = field(default=None, repr=False)
 
     def __hash__(self) -> int:
         return hash(self.id)

@@ -40,7 +40,7 @@ def play(events, next_handle):
         study = next_handle()
         point = {"a": number / 10, "r": 0.5, "n": 1, "c": "x"}
         if event == "add":
-            study.add(point, number)
+            study.add(point, {"value": number, "g": 0})
         elif event == "enqueue":
             study.enqueue(point)
         elif event == "ask" or not pending:
@@ -48,19 +48,29 @@ def play(events, next_handle):
             asked.append(pending[-1].params)
         elif event == "tell":
             trial = pending.pop(number % len(pending))
-            study.tell(trial.id, sphere(trial.x))
+            study.tell(trial.id, {"value": sphere(trial.x) + number / 99, "g": 1 - trial.x[0]})
         else:
             study.fail(pending.pop(number % len(pending)).id, "broke")
     return asked
 
 
 @pytest.mark.parametrize(
-    "strategy", ["auto", {"name": "de", "population": 5}, {"name": "fde", "population": 5}], ids=str
+    "keywords",
+    [
+        {},
+        {"constraints": ["g <= 0.5", "a + r <= 1.4"]},
+        {"minimize": ["value", "g"]},
+        {"noise": True, "stop": {"imp_best": 1e-30}},
+        {"strategy": {"name": "de", "population": 5}},
+        {"strategy": {"name": "fde", "population": 5}},
+        {"strategy": {"name": "demo", "population": 5}, "minimize": ["value", "g"]},
+    ],
+    ids=str,
 )
-@settings(max_examples=8)
+@settings(max_examples=4)
 @given(events=EVENTS, seed=st.integers(0, 99))
-def test_reopening_after_any_event_changes_no_later_proposal(strategy, events, seed):
-    keywords = {"seed": seed, "strategy": strategy, "budget": 100}
+def test_reopening_after_any_event_changes_no_later_proposal(keywords, events, seed):
+    keywords = keywords | {"seed": seed, "budget": 100}
     unbroken = Study(MIXED, **keywords)
     expected = play(events, lambda: unbroken)
     with tempfile.TemporaryDirectory() as folder:

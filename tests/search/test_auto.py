@@ -9,18 +9,20 @@ from scipy.optimize import approx_fprime, rosen
 from scipy.spatial.distance import pdist
 
 import asktell
-from asktell import Study
+from asktell import Real, Study
+from asktell.problem.space import Precision, Space
 from asktell.search.auto.cliffs import beyond_cliff
+from asktell.search.auto.frame import Frame
 from asktell.search.auto.local_step import minimize_in_ball
-from asktell.search.auto.model import INTERPOLATING, Fit, Frame, LocalModel
+from asktell.search.auto.model import INTERPOLATING, Fit, LocalModel
 from asktell.search.auto.strategy import Auto
 from asktell.study.study import engine_of
 from support import finish, sphere, wait_for
 
 POINTS = np.random.default_rng(0).random((30, 3))
-FIT = Fit(
-    Frame(POINTS[0], np.array([[2, 1, 0], [0, 1, 0], [1, 0, 1.0]])), POINTS, INTERPOLATING, 10
-)
+AXES, CUBE = np.arange(3), Space(dict.fromkeys("abc", Real(0, 1)), Precision())
+FRAME = Frame(CUBE, POINTS[0], AXES, np.array([[2, 1, 0], [0, 1, 0], [1, 0, 1.0]]))
+FIT = Fit(FRAME, POINTS, INTERPOLATING, 10)
 
 
 def valley(x):
@@ -40,10 +42,12 @@ def test_the_model_interpolates_and_its_derivatives_are_right():
 
 def test_the_local_step_finds_a_minimum_on_a_bound_and_keeps_to_its_radius():
     surface = FIT.surface(((POINTS - [0.4, 1.3, 0.5]) ** 2).sum(axis=1))
-    assert minimize_in_ball(surface, FIT.frame, 50) == pytest.approx([0.4, 1, 0.5], abs=1e-3)
-    assert np.linalg.norm(FIT.frame(minimize_in_ball(surface, FIT.frame, 0.1))) == pytest.approx(
-        0.1
+    assert minimize_in_ball(surface, FIT.frame, 50, POINTS[0], AXES) == pytest.approx(
+        [0.4, 1, 0.5], abs=1e-3
     )
+    assert np.linalg.norm(
+        FIT.frame(minimize_in_ball(surface, FIT.frame, 0.1, POINTS[0], AXES))
+    ) == pytest.approx(0.1)
 
 
 @pytest.mark.parametrize(

@@ -6,10 +6,12 @@ import numpy as np
 import pytest
 
 import asktell
-from asktell import Study
+from asktell import Real, Study
+from asktell.problem.space import Precision, Space
 from asktell.search.lipschitz import LipschitzBound, steepest_slope
 from support import finish, sphere
 
+LINE = Space({"a": Real(0, 1)}, Precision())
 NONE = np.empty((0, 1))
 
 
@@ -20,8 +22,8 @@ def test_the_slope_is_the_steepest_to_a_nearest_distinct_neighbour():
 
 def test_the_prediction_is_optimistic_but_not_near_pending_points():
     known, trial = (np.array([[0.0], [1.0]]), np.array([5.0, 9.0]), 10.0), np.array([[0.3]])
-    assert LipschitzBound(*known, NONE).predict(trial) == pytest.approx([2])
-    assert LipschitzBound(*known, np.array([[0.35]])).predict(trial) == pytest.approx([4.5])
+    assert LipschitzBound(LINE, *known, NONE).predict(trial) == pytest.approx([2])
+    assert LipschitzBound(LINE, *known, np.array([[0.35]])).predict(trial) == pytest.approx([4.5])
 
 
 def test_serial_de_breeds_a_whole_generation_from_the_one_before():

@@ -8,12 +8,13 @@ LEAST_CURVATURE = 1e-3  # of the largest, in one update; flatter directions are 
 LEAST_AXIS = 1e-6  # of the longest
 
 
-def nudged(metric: Floats, curvature: Floats, rate: float) -> Floats:
+def nudged(metric: Floats, curvature: Floats, rate: float, floor: float) -> Floats:
     """`metric`, moved a little towards making `curvature` (in its coordinates) the identity."""
     if not np.isfinite(curvature).all() or not curvature.any():
         return metric
     sizes, directions = np.linalg.eigh(curvature)
-    relative = np.maximum(np.abs(sizes) / np.abs(sizes).max(), LEAST_CURVATURE)
+    sizes = np.abs(sizes) + floor
+    relative = np.maximum(sizes / sizes.max(), LEAST_CURVATURE)
     axes, lengths, _ = np.linalg.svd(metric @ (directions * relative ** (rate / 2)))
     logs = np.log(np.maximum(lengths, LEAST_AXIS * lengths[0]))
     unit_volume: Floats = axes * np.exp(logs - logs.mean())

@@ -5,32 +5,24 @@ the data allow. So the model works from n + 2 points on, and is nearly exact on 
 there are enough points, or sooner if the metric already fits.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.linalg import lapack
 from scipy.spatial.distance import cdist
 
 from asktell.problem.space import Floats
+from asktell.search.auto.frame import Frame
 from asktell.search.auto.warp import Warp, candidate_warps
 
 QUADRATIC_WEIGHT = 1e5  # how much more readily the quadratic bends than the radial part
+CHOICE_WEIGHT = 10.0  # how much likelier a choice is to shift the value than to change its slopes
 INTERPOLATING = 1e-9  # the smoothing that only guards against rounding
 
 
 class Singular(Exception):
     """The points do not determine a model."""
-
-
-@dataclass(frozen=True)
-class Frame:
-    """Local coordinates: z = (point - centre) @ basis."""
-
-    centre: Floats
-    basis: Floats
-
-    def __call__(self, points: Floats) -> Floats:
-        return (points - self.centre) @ self.basis
 
 
 @dataclass(frozen=True)
@@ -49,6 +41,19 @@ class Surface:
         quadratic = self.constant + ((self.slope + 0.5 * z @ self.curvature) * z).sum(axis=1)
         values: Floats = (r * r * r) @ self.weights + quadratic
         return values
+
+    def raised(self, by: float) -> "Surface":
+        return replace(self, constant=self.constant + by)
+
+    @staticmethod
+    def blend(surfaces: list["Surface"], weights: Floats) -> "Surface":
+        """The weighted sum of surfaces of one fit."""
+        parts = ("weights", "constant", "slope", "curvature")
+        sums: list[Any] = [
+            sum(w * getattr(s, part) for s, w in zip(surfaces, weights, strict=True))
+            for part in parts
+        ]
+        return Surface(surfaces[0].nodes, *sums)
 
     def gradient(self, z: Floats) -> Floats:
         offsets = z - self.nodes
@@ -69,27 +74,30 @@ class Fit:
 
     def __init__(self, frame: Frame, points: Floats, smoothing: float, axis_weight: float) -> None:
         z = frame(points)
-        self.count, n = z.shape
+        self.count, n = len(z), len(frame.axes)
         if not (scale := float(np.sqrt((z * z).sum() / self.count))):
             raise Singular
         #: The given frame, scaled so that the points lie about 1 from its centre.
         self.frame, self.scale, self._nodes = (
-            Frame(frame.centre, frame.basis / scale),
+            frame.shrunk(scale),
             scale,
             z / scale,
         )
         z, count = self._nodes, self.count
         r, products = cdist(z, z), z @ z.T
-        free = [np.ones(count), z, *([products.diagonal()] if count >= n + 3 else [])]
+        # Choices get no free terms, so that a model needs no result for each of their values.
+        free = [np.ones(count), z[:, :n], *([products.diagonal()] if count >= n + 3 else [])]
         tail = np.column_stack(free)
         size = count + tail.shape[1]
         #: How many more points there are than free terms.
         self.surplus = count - tail.shape[1]
         system = np.zeros((size, size))
-        axes = np.linalg.inv(frame.basis)
+        axes = np.pad(frame.inverse[:, frame.axes], ((0, z.shape[1] - n), (0, 0)))
         self._axes, self._axis_weight = axes / np.linalg.norm(axes, axis=0), axis_weight
         self._squares = (z @ self._axes) ** 2
         quadratic = products * products + axis_weight * self._squares @ self._squares.T
+        if z.shape[1] > n:
+            quadratic += CHOICE_WEIGHT * z[:, n:] @ z[:, n:].T
         system[:count, :count] = r * r * r + QUADRATIC_WEIGHT * quadratic
         system[:count, count:], system[count:, :count] = tail, tail.T
         system.flat[:: size + 1] += np.repeat([smoothing, -1e-12], [count, size - count])
@@ -102,11 +110,12 @@ class Fit:
     def surface(self, values: Floats) -> Surface:
         coefficients = self._solve @ values
         weights, free = coefficients[: self.count], coefficients[self.count :]
-        z, n = self._nodes, self._nodes.shape[1]
+        z, n = self._nodes, len(self.frame.axes)
         along_axes = (self._axes * (self._axis_weight * weights @ self._squares)) @ self._axes.T
         curvature = 2 * QUADRATIC_WEIGHT * ((z.T * weights) @ z + along_axes)
-        curvature.flat[:: n + 1] += 2 * free[n + 1 :].sum()
-        return Surface(z, weights, free[0], free[1 : n + 1], curvature)
+        curvature.flat[:: len(curvature) + 1] += 2 * free[n + 1 :].sum()
+        slope = np.r_[free[1 : n + 1], QUADRATIC_WEIGHT * CHOICE_WEIGHT * weights @ z[:, n:]]
+        return Surface(z, weights, free[0], slope, curvature)
 
     def weights(self, columns: Floats) -> Floats:
         return self._solve[: self.count] @ columns
@@ -129,7 +138,7 @@ class LocalModel:
             raise Singular
         y = (halves - self._least) / self._range
         can_validate = fit.surplus > 2
-        n = len(fit.frame.centre)
+        n = max(len(fit.frame.axes), 1)
         warps = candidate_warps(y, n) if warped and can_validate else [Warp()]
         columns = np.column_stack([warp(y) for warp in warps])
         floors = columns.min(axis=0)

@@ -22,7 +22,7 @@ class Tuning:
     axis_weight: float = 10.0  # how much likelier curvature along a variable is than across two
     distance_weight: float = 0.2  # the mean share of a trial's score that rewards new ground
     sees_pending: bool = True
-    avoids_cliffs: bool = True
+    failure_rate: float = 0.08  # that the search aims for when it works along a failing region
 
     # Rough objectives. Roughness is the model's recent error of cross-validation.
     rough_from: float = 0.2
@@ -44,3 +44,6 @@ class Tuning:
     near_from: float = 0.4  # mean roughness from which every other one opens round the best point
     patience: float = 10.0  # results per variable without progress
     hopeless: float = 0.03  # spread of values, as a share of the gap to an earlier epoch's best
+
+    def next_caution(self, caution: float, has_failed: bool) -> float:
+        return min(max(caution + 0.4 * (has_failed - self.failure_rate), 0.0), 4.0)

@@ -1,0 +1,68 @@
+"""Variables whose values have no order: where they lie, and how they are bred."""
+
+import functools
+
+import numpy as np
+
+from asktell.problem.space import Floats, Space
+
+MOST_CORNERS = 12
+
+
+def corners(space: Space, points: Floats) -> Floats:
+    """Coordinates for the choices in `points`, in which all values lie equally far apart."""
+    levels = space.levels[space.unordered]
+    indices = np.minimum(points[..., space.unordered] * levels, levels - 1).astype(int)
+    return np.concatenate(
+        [_corners(int(k))[indices[..., i]] for i, k in enumerate(levels)], axis=-1
+    )
+
+
+def orderless(space: Space, points: Floats) -> Floats:
+    """Points between which distances make sense."""
+    if not space.unordered.size:
+        return points
+    return np.concatenate(
+        [np.delete(points, space.unordered, axis=-1), corners(space, points)], axis=-1
+    )
+
+
+def inherit(
+    rng: np.random.Generator,
+    space: Space,
+    mutants: Floats,
+    base: Floats,
+    one: Floats,
+    other: Floats,
+) -> None:
+    """Replace arithmetic on choices by its meaning: the base's value where two donors agree, and
+    otherwise, half the time, a donor's or any."""
+    if (axes := space.unordered).size:
+        draws = rng.random((len(mutants), len(axes)))
+        fresh = np.where(draws < 0.25, rng.random(draws.shape), one[..., axes])
+        is_kept = np.where(one[..., axes] == other[..., axes], draws > 0.02, draws > 0.5)
+        mutants[:, axes] = np.where(is_kept, base[..., axes], fresh)
+
+
+def with_one_change(rng: np.random.Generator, space: Space, points: Floats) -> Floats:
+    """Each point with one discrete variable changed: a choice to any other, a number by a few steps."""
+    rows, axes = np.arange(len(points)), rng.choice(space.discrete, len(points))
+    levels, changed = space.levels[axes], points.copy()
+    old = points[rows, axes]
+    step = np.minimum(rng.geometric(0.7, len(rows)) / levels, 0.5) * rng.choice([-1, 1], len(rows))
+    near = np.where(np.abs(old + step - 0.5) < 0.5, old + step, old - step)
+    any_other = (old + rng.integers(1, levels) / levels) % 1
+    changed[rows, axes] = np.where(
+        np.isin(axes, space.unordered) | (rng.random(len(rows)) < 0.1), any_other, near
+    )
+    return changed
+
+
+@functools.cache
+def _corners(count: int) -> Floats:
+    if count <= MOST_CORNERS:
+        return 0.5 * np.eye(count)
+    # Fixed random directions are nearly equidistant, in far fewer dimensions.
+    directions = np.random.default_rng(count).standard_normal((count, MOST_CORNERS))
+    scaled: Floats = 0.5 * directions / np.linalg.norm(directions, axis=1, keepdims=True)
+    return scaled

@@ -1,0 +1,33 @@
+"""Noisy objectives: which point to run again."""
+
+import numpy as np
+
+from asktell.search.history import History
+from asktell.search.ranking import run_deviation
+
+SHARE = 0.2  # of trials that are repeats, until
+FINAL = 0.15  # this share of the budget is left, when all are
+CONTENDERS = 20
+
+
+def wants_repeat(history: History, budget: int | None) -> bool:
+    if len(history.finished) < 2 * history.space.dimension + 4:
+        return False
+    if budget and history.remaining is not None and history.remaining <= FINAL * budget:
+        return True
+    return history.size - len(history.runs) < SHARE * history.size
+
+
+def row_to_repeat(history: History) -> int | None:
+    """The point that may well be the best, given its mean and how few runs that rests on."""
+    firsts = np.array([rows[0] for rows in history.runs.values()], dtype=np.intp)
+    contenders = history.best_first(firsts[np.isfinite(history.values(firsts))])[:CONTENDERS]
+    if not len(contenders):
+        return None
+    groups = [history.runs_at(row) for row in contenders]
+    deviation = run_deviation([history.own_values(rows) for rows in groups])
+    counts = np.array([len(rows) for rows in groups])  # with the pending ones
+    hopes = history.values(contenders) - 2 * deviation / np.sqrt(counts)
+    if not deviation:  # nothing seems noisy so far, so a second run of each is enough
+        hopes = np.where(counts > 1, np.inf, hopes)
+    return int(contenders[np.lexsort((hopes, history.violations(contenders)))[0]])
