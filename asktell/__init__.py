@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from asktell.errors import AsktellError
-    from asktell.interop.scipy import minimize
+    from asktell.interop.scipy import minimize, scipy_method
     from asktell.problem.variables import Choice, Integer, Real
     from asktell.runner.api import run, run_async
     from asktell.simulator.simulator import Simulator
@@ -24,6 +24,7 @@ __all__ = [
     "minimize",
     "run",
     "run_async",
+    "scipy_method",
 ]
 
 # Imported on first use, so that `asktell status` does not pay for SciPy or anyio.
@@ -36,6 +37,7 @@ _HOMES = {
     "Study": "study.study",
     "Trial": "study.trial",
     "minimize": "interop.scipy",
+    "scipy_method": "interop.scipy",
     "run": "runner.api",
     "run_async": "runner.api",
 }

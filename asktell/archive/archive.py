@@ -1,6 +1,5 @@
 """One study file: its transactions, and reading and writing its rows."""
 
-import json
 import logging
 import time
 from collections.abc import Iterator, Mapping, Sequence
@@ -72,7 +71,7 @@ class Archive:
         try:
             documents = self._connection.execute(_NEWER_DOCUMENTS, {"seen": seen}).all()
             rows = self._connection.execute(_NEWER_EVALUATIONS, {"seen": seen}).all()
-        except json.JSONDecodeError as error:
+        except (ValueError, TypeError) as error:  # from text that is no longer JSON
             raise StorageError(f"{self.path} is damaged ({error}). Restore a backup") from None
         return (
             max([seen, *(row[-1] for row in documents), *(row[-1] for row in rows)]),

@@ -76,11 +76,21 @@ def run(study_file: StudyFile, budget: Budget = None, workers: Workers = None) -
 
 
 @app.command()
-def resume(database: Database, budget: Budget = None, workers: Workers = None) -> None:
+def resume(
+    database: Database,
+    budget: Budget = None,
+    workers: Workers = None,
+    config: Annotated[
+        Path | None, typer.Option(help="A study file whose edits are applied.")
+    ] = None,
+    retry_failed: Annotated[
+        bool, typer.Option("--retry-failed", help="Run the failed points again.")
+    ] = False,
+) -> None:
     """Continue a study from its database, running the command stored there."""
     from asktell.cli import running
 
-    running.resume(database, budget, workers)
+    running.resume(database, budget, workers, config, retry_failed)
 
 
 @app.command()
@@ -139,3 +149,59 @@ def export(
     from asktell.cli import viewing
 
     viewing.export(database, format, output)
+
+
+@app.command()
+def report(
+    database: Database,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="By default STUDY.html.")
+    ] = None,
+) -> None:
+    """Write one self-contained page of plots."""
+    from asktell.cli import viewing
+
+    viewing.report(database, output)
+
+
+@app.command("import")
+def import_results(
+    database: Database,
+    file: Annotated[
+        Path, typer.Argument(help="CSV, JSON, Dakota's tabular file, or another study.")
+    ],
+    column: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=COLUMN", help="Where the file has another name."),
+    ] = None,
+) -> None:
+    """Add earlier results. They steer the search and cost no budget."""
+    from asktell.cli import exchanging
+
+    exchanging.import_results(database, file, column or [])
+
+
+@app.command()
+def ask(database: Database) -> None:
+    """Print the next trial as JSON, or null with exit code 3."""
+    from asktell.cli import exchanging
+
+    exchanging.ask(database)
+
+
+@app.command(context_settings={"ignore_unknown_options": True})  # so that -1.5 is a result
+def tell(
+    database: Database,
+    id: Annotated[int, typer.Argument(metavar="ID", help="The trial's id.")],
+    result: Annotated[
+        list[str] | None,
+        typer.Argument(help="A number, name=value pairs, a JSON object, or - for stdin."),
+    ] = None,
+    fail: Annotated[
+        str | None, typer.Option(metavar="REASON", help="The trial gave no result.")
+    ] = None,
+) -> None:
+    """Record the result of a trial that `ask` gave."""
+    from asktell.cli import exchanging
+
+    exchanging.tell(database, id, result or [], fail)

@@ -22,6 +22,7 @@ from asktell.runner.control import Control, Stop
 from asktell.runner.jobs import JobEvaluator
 from asktell.runner.loop import CANCEL_PATIENCE, Loop, driving
 from asktell.runner.options import RunOptions
+from asktell.runner.revise import revise
 from asktell.simulator import inputs
 from asktell.simulator.simulation import Simulation
 from asktell.simulator.studyfile import read_study_file
@@ -42,13 +43,20 @@ class Loaded:
     #: The fields of the definition that a study file gave.
     given: dict[str, Any]
 
+    def create_or_open(self, database: Path) -> Engine:
+        # All that resume needs goes in with the first commit, so no kill can leave half a study.
+        documents = {"simulator": self.snapshot, "run": self.run}
+        return Engine.create_or_open(database, self.definition, documents)
 
-def load(path: Path, budget: int | None, workers: int | None) -> Loaded:
+
+def load(path: Path, budget: int | None, workers: int | None, home: Path | None = None) -> Loaded:
     file = read_study_file(path)
     given = file.given if budget is None else file.given | {"budget": read_budget(budget)}
     run = file.run if workers is None else file.run | {"workers": workers}
-    home = path.parent.absolute()
+    home = home or path.parent.absolute()
     with located(path):
+        if file.simulator is None:
+            raise InputError("[simulator] is missing or empty; `asktell init` shows an example")
         definition = Definition(**given)
         check_definition(definition)
         snapshot = inputs.snapshot(file.simulator, home)
@@ -60,19 +68,26 @@ def load(path: Path, budget: int | None, workers: int | None) -> Loaded:
 def run(path: Path, budget: int | None, workers: int | None) -> None:
     loaded = load(path, budget, workers)
     database = path.with_suffix(".db")
-    # All that resume needs goes in with the first commit, so no kill can leave half a study.
-    documents = {"simulator": loaded.snapshot, "run": loaded.run}
-    engine = Engine.create_or_open(database, loaded.definition, documents)
+    engine = loaded.create_or_open(database)
     with messages_on_stderr(), driving(engine):
         with located(database):
             definition = engine.ledger.definition.continued(loaded.given)
         _drive(engine, replace(loaded, definition=definition), database)
 
 
-def resume(path: Path, budget: int | None, workers: int | None) -> None:
+def resume(
+    path: Path, budget: int | None, workers: int | None, config: Path | None, retry_failed: bool
+) -> None:
     engine = open_study(path, readonly=False)
+    assert engine.path
     with messages_on_stderr(), driving(engine):
-        _drive(engine, _stored(engine, budget, workers), path)
+        if config is None:
+            loaded = _stored(engine, budget, workers)
+        else:
+            loaded = load(config, budget, workers, engine.path.parent)
+            with located(config):
+                loaded = replace(loaded, definition=engine.ledger.definition.revised(loaded.given))
+        _drive(engine, loaded, path, retry_failed)
 
 
 def stop(path: Path, cancel: bool, detach: bool) -> None:
@@ -128,9 +143,17 @@ def _stored(engine: Engine, budget: int | None, workers: int | None) -> Loaded:
     return Loaded(definition, snapshot, run, *bound, given={})
 
 
-def _drive(engine: Engine, loaded: Loaded, path: Path) -> None:
+def _drive(engine: Engine, loaded: Loaded, path: Path, retry_failed: bool = False) -> None:
     control = Control()
-    setup.attach(engine, loaded.snapshot, loaded.simulation, loaded.run, loaded.definition)
+    with located(path):
+        revise(
+            engine,
+            loaded.definition,
+            loaded.snapshot,
+            loaded.simulation,
+            loaded.run,
+            retry_failed=retry_failed,
+        )
     evaluator = JobEvaluator(engine, loaded.simulation, loaded.adapter, loaded.options, control)
     with (
         control.handling(signal.SIGINT, signal.SIGTERM, signal.SIGHUP),

@@ -1,4 +1,4 @@
-"""`status`, `best`, `show` and `export`, which only read."""
+"""`status`, `best`, `show`, `export` and `report`, which only read."""
 
 import sys
 from pathlib import Path
@@ -52,8 +52,21 @@ def export(path: Path, format: str | None, output: Path | None) -> None:
     write = exporting.write_json if as_json else exporting.write_csv
     if output is None:
         write(engine, sys.stdout)
-    elif output.suffix in (".db", ".toml") or (output.exists() and output.samefile(path)):
-        raise InputError(f"{output} looks like a study's own file; export to a .csv or .json file")
     else:
+        _check_output(output, path)
         with output.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
             write(engine, file)
+
+
+def report(path: Path, output: Path | None) -> None:
+    from asktell.report.page import write_report
+
+    engine, output = open_study(path), output or path.with_suffix(".html")
+    _check_output(output, path)
+    write_report(engine, output)
+    print(f"Wrote {output}")
+
+
+def _check_output(output: Path, study: Path) -> None:
+    if output.suffix in (".db", ".toml") or (output.exists() and output.samefile(study)):
+        raise InputError(f"{output} looks like a study's own file; give --output another name")

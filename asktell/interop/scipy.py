@@ -1,12 +1,17 @@
 """asktell in SciPy's terms."""
 
+import inspect
 import math
 from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.optimize import Bounds, OptimizeResult
+from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, OptimizeResult
 
+from asktell.errors import InputError
+from asktell.problem.space import Floats
 from asktell.problem.variables import Variables
 from asktell.study.study import Study, engine_of
 
@@ -37,6 +42,94 @@ def minimize(
         for trial in study:
             study.tell(trial, f(trial.x, *args))
         return result_of(study)
+
+
+def scipy_method(
+    fun: Callable[..., Any],
+    x0: Floats,
+    args: tuple[Any, ...] = (),
+    *,
+    bounds: Any = None,
+    constraints: Any = (),
+    callback: Callable[..., Any] | None = None,
+    maxfev: int | None = None,
+    maxiter: int | None = None,
+    tol: float | None = None,
+    **options: Any,
+) -> OptimizeResult:
+    """A `method` for `scipy.optimize.minimize`, which must be given finite `bounds`.
+
+    The options are `maxfev` (or `maxiter`; 100 per variable by default) and the keywords `seed`,
+    `path`, `strategy` and `noise` of `Study`. `tol` stops it once the population's values agree
+    that closely. Linear constraints are met before `fun` is called; others are evaluated with it.
+    """
+    ends: Any = (
+        (bounds.lb, bounds.ub) if isinstance(bounds, Bounds) else np.array(bounds, dtype=float).T
+    )
+    if np.ndim(ends) == 0 or not all(np.isfinite(end).all() for end in ends):
+        raise InputError("asktell needs a finite lower and upper bound for every variable")
+    low, high, _ = np.broadcast_arrays(*ends, x0)
+    start = np.clip(x0, low, high)
+    texts, measures = _read_constraints(constraints, start)
+    keywords = {
+        key: options[key] for key in ("seed", "path", "strategy", "noise") if key in options
+    }
+    budget, stop = maxfev or maxiter or 100 * len(x0), {"diff": tol} if tol else {}
+    with Study(
+        np.column_stack([low, high]), budget=budget, constraints=texts, stop=stop, **keywords
+    ) as study:
+        with suppress(InputError):  # a start that breaks a linear constraint is not run
+            study.enqueue(start)
+        for trial in study:
+            outputs = {"value": fun(trial.x.copy(), *args)}
+            for name, measure in measures.items():
+                outputs |= {
+                    f"{name}_{i}": v for i, v in enumerate(np.atleast_1d(measure(trial.x.copy())))
+                }
+            study.tell(trial, outputs)
+            if callback and _asks_to_stop(callback, result := result_of(study)):
+                result.update(success=False, message="the callback raised StopIteration")
+                return result
+        return result_of(study)
+
+
+def _read_constraints(
+    constraints: Any, x: Floats
+) -> tuple[list[str], dict[str, Callable[[Floats], Any]]]:
+    texts, measures = [], {}
+    for index, given in enumerate(
+        constraints if isinstance(constraints, list | tuple) else [constraints]
+    ):
+        if isinstance(given, LinearConstraint):
+            matrix = np.atleast_2d(given.A.toarray() if hasattr(given.A, "toarray") else given.A)
+            sides = [" + ".join(f"{a} * x{i}" for i, a in enumerate(row)) for row in matrix]
+        else:
+            if isinstance(given, dict):  # of type "ineq", it holds where its function is at least 0
+                function = partial(
+                    lambda f, args, x: f(x, *args), given["fun"], given.get("args", ())
+                )
+                given = NonlinearConstraint(
+                    function, 0, 0 if given["type"].lower() == "eq" else np.inf
+                )
+            measures[f"c{index}"] = given.fun
+            sides = [f"c{index}_{i}" for i in range(np.size(given.fun(x.copy())))]
+        for side, low, high in zip(
+            sides, *(np.broadcast_to(b, len(sides)) for b in (given.lb, given.ub)), strict=True
+        ):
+            limits = [("==", low)] if low == high else [(">=", low), ("<=", high)]
+            texts += [f"{side} {sign} {limit}" for sign, limit in limits if np.isfinite(limit)]
+    return texts, measures
+
+
+def _asks_to_stop(callback: Callable[..., Any], result: OptimizeResult) -> bool:
+    try:
+        if list(inspect.signature(callback).parameters) == ["intermediate_result"]:
+            callback(intermediate_result=result)
+        else:
+            callback(result.x)
+    except StopIteration:
+        return True
+    return False
 
 
 def result_of(study: Study) -> OptimizeResult:

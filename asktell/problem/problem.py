@@ -59,12 +59,17 @@ class Problem:
     def allows(self, x: Floats) -> NDArray[np.bool_]:
         return np.asarray((self.variable_margins(x) <= 0).all(axis=1))
 
+    def admits(self, params: Mapping[str, Any]) -> bool:
+        """Whether the point may be run: within the bounds and the constraints on variables."""
+        return bool(self.space.contains(self.space.to_x(params))) and not self.broken(params)
+
     def broken(self, values: Mapping[str, Any]) -> list[Constraint]:
         """Of the constraints that `values` suffice to check, those that do not hold."""
         return [
             constraint
             for constraint in self.constraints
             if constraint.names <= values.keys()
+            and not any(isinstance(values[name], str) for name in constraint.names)
             and not all(margin <= 0 for margin in constraint.margins(values))
         ]
 

@@ -53,6 +53,8 @@ class Space:
         self._free = np.flatnonzero(high > low)
         self._low, self._high, self._step = low[self._free], high[self._free], step[self._free]
         self._log = np.flatnonzero(log[self._free])
+        self.free_names = [self.names[position] for position in self._free]
+        self._all = low, high, step
         self.dimension = len(self._free)
         self.discrete = np.flatnonzero(self._step)
         self.unordered = np.flatnonzero(choice[self._free])
@@ -91,6 +93,15 @@ class Space:
         x[..., self._free] = bounded
         return x
 
+    def contains(self, x: Floats) -> NDArray[np.bool_]:
+        """For one point or a matrix. Only a point from before the bounds were changed is outside."""
+        low, high, step = self._all
+        is_inside = (low <= x) & (x <= high + 1e-6 * step)
+        if self.discrete.size:
+            steps = (x - low) / np.where(step, step, np.inf)
+            is_inside &= np.abs(steps - np.rint(steps)) <= 1e-6
+        return np.asarray(is_inside.all(axis=-1))
+
     def snap(self, unit: Floats) -> Floats:
         """Move the discrete coordinates of unit points to the values they stand for."""
         return self.to_unit(self.from_unit(unit)) if self.discrete.size else unit
@@ -102,11 +113,11 @@ class Space:
         return {name: self._value(name, n) for name, n in zip(self.names, x.tolist(), strict=True)}
 
     def key(self, params: Mapping[str, Any]) -> tuple[float, ...]:
-        """x as a tuple, equal for equal points."""
+        """x as a tuple, equal for equal points. A choice that has been removed is -1."""
         if not self._indices:
             return tuple([params[name] for name in self.names])
         return tuple(
-            self._indices[name][params[name]] if name in self._indices else params[name]
+            self._indices[name].get(params[name], -1) if name in self._indices else params[name]
             for name in self.names
         )
 
@@ -213,7 +224,7 @@ class Space:
     def _warp(self, free: Floats) -> Floats:
         if self._log.size:
             free = free.copy()
-            free[..., self._log] = np.log(free[..., self._log])
+            free[..., self._log] = np.log(np.maximum(free[..., self._log], 5e-324))
         return free
 
 

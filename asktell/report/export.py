@@ -3,11 +3,12 @@
 import csv
 import json
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from datetime import UTC, datetime
 from typing import Any, TextIO
 
 from asktell.archive.records import Evaluation
+from asktell.importing import cells
 from asktell.study.engine import Engine
 
 _LEADING = ["id", "state"]
@@ -70,7 +71,8 @@ def write_json(engine: Engine, file: TextIO) -> None:
     file.write("\n]\n")
 
 
-def write_csv(engine: Engine, file: TextIO) -> None:
+def table(engine: Engine) -> tuple[list[str], Iterator[list[Any]]]:
+    """A header, and a row for each trial."""
     ledger = engine.ledger
     variables = ledger.problem.space.names
     outputs = dict.fromkeys(ledger.problem.needed)
@@ -84,30 +86,43 @@ def write_csv(engine: Engine, file: TextIO) -> None:
         *_TRAILING,
     ]
     front = _front(engine)
-    writer = csv.writer(file, lineterminator="\n")
-    writer.writerow(map(_cell, header))
-    for evaluation in ledger.evaluations:
-        row = record(engine, evaluation, front)
-        cells = [
+    rows = (
+        [
             *(row[key] for key in _LEADING),
             *(row["params"][name] for name in variables),
             *(row["outputs"].get(name) for name in outputs),
             *(row[key] for key in _TRAILING),
         ]
-        writer.writerow(map(_cell, cells))
+        for row in (record(engine, evaluation, front) for evaluation in list(ledger.evaluations))
+    )
+    return header, rows
+
+
+def write_csv(engine: Engine, file: TextIO) -> None:
+    header, rows = table(engine)
+    outputs = range(
+        len(_LEADING) + len(engine.ledger.problem.space.names), len(header) - len(_TRAILING)
+    )
+    writer = csv.writer(file, lineterminator="\n")
+    writer.writerow(_cell(name, False) for name in header)
+    for row in rows:
+        writer.writerow([_cell(value, index in outputs) for index, value in enumerate(row)])
 
 
 def _front(engine: Engine) -> set[int]:
     return {leader.id for leader in engine.standings.front()}
 
 
-def _cell(value: Any) -> Any:
+def _cell(value: Any, is_output: bool) -> Any:
     if isinstance(value, bool | list | dict):
         return dumps(value, None)
-    # A spreadsheet would run such text as a formula. An apostrophe is its own mark for "just text".
-    if isinstance(value, str) and value.lstrip()[:1] in ("=", "+", "-", "@", "'"):
-        value = f"'{value}"
-    return value.replace("\r", "\n") if isinstance(value, str) else value
+    if not isinstance(value, str):
+        return value
+    # An apostrophe is a spreadsheet's own mark for plain text. It keeps a formula from being run,
+    # and an output's text from being read back as something else.
+    is_formula = value.lstrip()[:1] in ("=", "+", "-", "@", "'") or value[:1] in ("\t", "\r")
+    is_misread = is_output and (not value or cells.anything(value, ".") != value)
+    return ("'" if is_formula or is_misread else "") + value.replace("\r", "\n")
 
 
 def _strict(data: Any) -> Any:

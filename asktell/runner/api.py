@@ -17,6 +17,7 @@ from asktell.runner.functions import FunctionEvaluator
 from asktell.runner.jobs import JobEvaluator
 from asktell.runner.loop import Evaluator, Loop, driving
 from asktell.runner.options import read_run_options
+from asktell.runner.revise import revise
 from asktell.simulator import inputs
 from asktell.simulator.simulator import Simulator
 from asktell.study.engine import Engine
@@ -103,7 +104,7 @@ async def _drive(
             home, definition = engine.path.parent, engine.ledger.definition
             snapshot = inputs.snapshot(objective, home)
             simulation, adapter, _ = setup.bind(snapshot, definition, home, run, given)
-            setup.attach(engine, snapshot, simulation, run, definition)
+            revise(engine, definition, snapshot, simulation, run)
             evaluator = JobEvaluator(engine, simulation, adapter, options, control)
         else:
             elsewhere = getattr(given, "call", None)

@@ -1,9 +1,8 @@
-"""Giving a study its simulator, and getting ready to run the stored one."""
+"""Getting ready to run a simulator."""
 
-import logging
 import os
 from collections.abc import Mapping
-from dataclasses import asdict, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,9 +14,6 @@ from asktell.simulator.simulation import Simulation
 from asktell.simulator.simulator import Simulator
 from asktell.study.definition import Definition
 from asktell.study.engine import Engine
-from asktell.study.trial import State
-
-log = logging.getLogger("asktell")
 
 
 def bind(
@@ -41,41 +37,12 @@ def bind(
     return simulation, adapter, options
 
 
-def attach(
-    engine: Engine,
-    snapshot: dict[str, Any],
-    simulation: Simulation,
-    run: Mapping[str, Any],
-    definition: Definition,
-) -> None:
-    """Store the simulator and the run's settings, in place of any earlier ones."""
-    ledger = engine.ledger
-    with ledger.transaction() as changes:
-        engine.redefine(changes, replace(definition, precision=asdict(simulation.precision)))
-        old = ledger.documents.get("simulator")
-        changes.documents["run"] = dict(run)
-        if old == snapshot:
-            return
-        changes.documents["simulator"] = snapshot
-        finished = [
-            e for e in ledger.evaluations if e.state != State.PENDING and e.origin != "added"
-        ]
-        if old and finished and all(e.state == State.FAILED for e in finished):
-            log.warning("the simulator's set-up has changed, so its failed trials are run again")
-            engine.retry(changes, finished)
-        elif old and finished and (changed := inputs.changes(old, snapshot)):
-            log.warning(
-                "changed since the last run: %s. Earlier results may not compare with new ones",
-                ", ".join(changed),
-            )
-
-
 def stored_snapshot(engine: Engine) -> dict[str, Any]:
     """The stored simulator, with the hashes that its copied inputs have now."""
     assert engine.path
     if not (stored := engine.ledger.documents.get("simulator")):
         raise InputError(
-            f"{engine.path} has no simulator, since a Python script drives it. "
-            "Run that script again to continue"
+            f"{engine.path} has no simulator, so it is driven by ask and tell. "
+            "Run its script again, or give it a simulator with --config"
         )
     return dict(stored, hashes=inputs.hashes(Simulator(**stored["settings"]), engine.path.parent))

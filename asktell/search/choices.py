@@ -12,7 +12,7 @@ MOST_CORNERS = 12
 def corners(space: Space, points: Floats) -> Floats:
     """Coordinates for the choices in `points`, in which all values lie equally far apart."""
     levels = space.levels[space.unordered]
-    indices = np.minimum(points[..., space.unordered] * levels, levels - 1).astype(int)
+    indices = np.clip(points[..., space.unordered] * levels, 0, levels - 1).astype(int)
     return np.concatenate(
         [_corners(int(k))[indices[..., i]] for i, k in enumerate(levels)], axis=-1
     )

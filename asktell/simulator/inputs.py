@@ -10,6 +10,8 @@ from asktell.simulator import text
 from asktell.simulator.simulator import Simulator
 
 MAX_TEMPLATE = 64 << 20
+#: Settings that cannot alter the value of a complete run.
+HARMLESS = ("timeout", "retry_if", "keep")
 
 
 def snapshot(simulator: Simulator, home: Path) -> dict[str, Any]:
@@ -43,9 +45,9 @@ def hashes(simulator: Simulator, home: Path) -> dict[str, str]:
 
 
 def changes(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
-    """What differs between two snapshots that may change the results."""
-    keys = ("command", "steps", "env", "stdin", "link", "delimiters", "outputs", "fail_if")
-    found = [key for key in keys if old["settings"].get(key) != new["settings"].get(key)]
+    """The settings and files that differ between two snapshots."""
+    was, now = (Simulator(**snapshot["settings"]).as_table() for snapshot in (old, new))
+    found = [key for key in now if was[key] != now[key] and key not in ("templates", "copy")]
     for part, label in (("templates", "template"), ("hashes", "copied input")):
         before, after = old[part], new[part]
         found += [f"the {label} {n}" for n in before | after if before.get(n) != after.get(n)]

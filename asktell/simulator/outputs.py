@@ -1,9 +1,11 @@
 """The rules of `[outputs]`: where in a run's folder each number is found."""
 
+import itertools
 import json
 import math
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from array import array
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
@@ -12,14 +14,14 @@ from asktell.errors import InputError, suggest
 from asktell.problem.expression import Expression
 from asktell.simulator import text
 from asktell.simulator.numbers import Unreadable, non_number_at, read_capture, read_number
-from asktell.simulator.tables import column_cells
+from asktell.simulator.tables import BadTable, column_cells
 
 STDOUT, STDERR = "stdout.txt", "stderr.txt"
 MAX_JSON = 256 << 20
 
 Take = Literal["last", "first", "min", "max", "absmax", "mean", "sum"]
 
-_COMBINE: dict[Take, Callable[[list[float]], float]] = {
+_COMBINE: dict[Take, Callable[[Sequence[float]], float]] = {
     "min": min,
     "max": max,
     "absmax": lambda numbers: max(map(abs, numbers)),
@@ -78,8 +80,7 @@ class Rule:
             )
         if self.column is not None:
             after = None if self.after is None else compile_pattern("after", self.after)
-            cells = self._one_table(column_cells(text.lines(path), self.column, after))
-            return self._choose(cells, read_number, "no row of numbers")
+            return self._from_last_table(column_cells(text.lines(path), self.column, after))
         if self.json is not None:
             return _read_json(path, self.json)
         if not (last := text.last_lines(path, 1)):
@@ -89,22 +90,26 @@ class Rule:
         except Unreadable as problem:
             raise Unreadable(f"on the last line of {self.file}, {problem}") from None
 
-    def _one_table(self, cells: Iterable[str | None]) -> list[str]:
-        """The last table, even if it is empty: an earlier one may be a step on the way."""
-        table: list[str] = []
-        for cell in cells:
-            if cell is None:
-                table = []
-            else:
-                table.append(cell)
-        return table
+    def _from_last_table(self, cells: Iterable[str | None]) -> float:
+        """The last table counts even if it is empty: an earlier one may be a step on the way."""
+        outcome: float | Unreadable = Unreadable(f"no row of numbers in {self.file}")
+        for is_break, table in itertools.groupby(cells, lambda cell: cell is None):
+            try:
+                outcome = self._choose(() if is_break else table, read_number, "no row of numbers")
+            except BadTable:
+                raise
+            except Unreadable as problem:
+                outcome = problem
+        if isinstance(outcome, Unreadable):
+            raise outcome
+        return outcome
 
     def _choose(self, found: Iterable[Any], read: Callable[[Any], float], lack: str) -> float:
         items = iter(found)
         if (chosen := next(items, None)) is None:
             raise Unreadable(f"{lack} in {self.file}")
         if self.take in _COMBINE:
-            return _COMBINE[self.take]([read(chosen), *map(read, items)])
+            return _COMBINE[self.take](array("d", map(read, itertools.chain([chosen], items))))
         if self.take != "first":
             for chosen in items:  # noqa: B007
                 pass

@@ -1,6 +1,7 @@
 """Matching a simulator's outputs to what the problem needs."""
 
 import graphlib
+from collections.abc import Sequence
 
 from asktell.errors import InputError, suggest
 from asktell.problem.expression import Expression
@@ -9,16 +10,19 @@ from asktell.problem.variables import Choice
 from asktell.simulator.outputs import Rule
 
 
-def plan_reading(rules: dict[str, Rule], problem: Problem) -> dict[str, Rule]:
-    """Check the names, and put every expression after the outputs that it uses."""
-    rules = rules or _default_rule(problem)
+def plan_reading(rules: dict[str, Rule], problem: Problem, given: Sequence[str]) -> dict[str, Rule]:
+    """Check the names, and put every expression after the outputs that it uses.
+
+    `given` are the outputs that a protocol supplies.
+    """
+    rules = rules or ({} if given else _default_rule(problem))
     variables = problem.space.variables
     for name in problem.needed:
-        if name not in rules:
+        if name not in rules and name not in given:
             raise InputError(
                 f"the objectives or constraints need {name!r}, which is not under [outputs]. "
                 + ("Set minimize or maximize in [study]. " if name == "value" else "")
-                + suggest(name, [*rules, *variables])
+                + suggest(name, [*rules, *given, *variables])
             )
     graph: dict[str, set[str]] = {}
     for name, rule in rules.items():
@@ -27,9 +31,9 @@ def plan_reading(rules: dict[str, Rule], problem: Problem) -> dict[str, Rule]:
         uses = Expression(rule.expr).names if rule.expr else set()
         for other in sorted(uses):
             variable = variables.get(other)
-            if other not in rules and variable is None:
+            if other not in (*rules, *given) and variable is None:
                 raise InputError(
-                    f"output {name!r}: unknown name {other!r}. {suggest(other, [*rules, *variables])}"
+                    f"output {name!r}: unknown name {other!r}. {suggest(other, [*rules, *given, *variables])}"
                 )
             if isinstance(variable, Choice) and any(isinstance(c, str) for c in variable.choices):
                 raise InputError(f"output {name!r}: {other!r} is a choice of texts, not a number")

@@ -48,6 +48,7 @@ def job_script(
     stdin: str | None,
     timeout: float | None,
     outputs: Sequence[str],
+    search_first: Sequence[str] = (),
 ) -> str:
     """The script of one attempt. Its arguments: the name, and a scheduler's id and restart count."""
     naps, first_nap = divmod(timeout, HEARTBEAT) if timeout else (-1, HEARTBEAT)
@@ -58,6 +59,7 @@ def job_script(
         f'at_outputs() {{ "$@" {shlex.join(f"./{output}" for output in outputs)}; }}',
         "simulate() {",
         *(f"    export {key}={shlex.quote(value)}" for key, value in env.items()),
+        *(f'    PATH={shlex.quote(folder)}:"$PATH"' for folder in reversed(search_first)),
         *(f"    at_step {n} {shlex.join(step)}" for n, step in enumerate(steps, 1)),
         "}",
     ]

@@ -17,6 +17,7 @@ from asktell.problem.variables import Choice, Real, Value
 from asktell.simulator import text
 from asktell.simulator.numbers import Unreadable
 from asktell.simulator.outputs import STDERR, STDOUT, matches
+from asktell.simulator.protocols import convention
 from asktell.simulator.reading_plan import plan_reading
 from asktell.simulator.runfolder import Report, RunFolder, copy_input, job_script
 from asktell.simulator.simulator import Simulator, place_of
@@ -56,11 +57,17 @@ class Simulation:
         self._files = {n: template(f"template {n!r}", s["text"]) for n, s in self._sources.items()}
         self._steps = [[template("command", word) for word in s] for s in simulator.all_steps]
         self._env = {k: template(f"env {k}", str(v)) for k, v in simulator.env.items()}
-        self.rules = plan_reading(simulator.rules(), problem)
+        rules = simulator.rules()
+        unread = [name for name in problem.needed if name not in rules]
+        responses = list(simulator.responses or unread) if simulator.protocol else []
+        self._convention = convention(simulator, self._variables, responses)
+        self.rules = plan_reading(rules, problem, responses)
         read = [rule.file for rule in self.rules.values() if rule.expr is None]
+        read += [self._convention.results] if self._convention else []
         self.output_files = list(dict.fromkeys([STDOUT, STDERR, *read]))
         self.precision = self._precision()
-        self._check_variables_arrive(problem)
+        if not self._convention:
+            self._check_variables_arrive(problem)
         self._check_formats(Space(self._variables, self.precision))
 
     def check_programs(self) -> None:
@@ -69,7 +76,7 @@ class Simulation:
             program = step[0]
             if "/" in program or self.simulator.delimiters[0] in program or shutil.which(program):
                 continue
-            if "PATH" not in self.simulator.env:
+            if "PATH" not in self.simulator.env and not self._convention:
                 is_here = (self.home / program).is_file()
                 fix = f"write './{program}'" if is_here else "install it, or give its full path"
                 raise InputError(f"command: the program {program!r} is not on the PATH; {fix}")
@@ -77,6 +84,10 @@ class Simulation:
     def commands(self, trial: Trial, folder: Path) -> list[list[str]]:
         values = self._values(trial, folder)
         steps = [[word.render(values) for word in step] for step in self._steps]
+        if self._convention:  # whose commands name files in the study's folder
+            return [
+                self._convention.command([self._locate(word) for word in step]) for step in steps
+            ]
         return [[self._locate(step[0]) if "/" in step[0] else step[0], *step[1:]] for step in steps]
 
     def filled_lines(self, trial: Trial, folder: Path) -> dict[str, list[tuple[int, str]]]:
@@ -92,6 +103,10 @@ class Simulation:
                 for n, (old, new) in enumerate(zip(before, after, strict=False), 1)
                 if old != new
             ]
+        if self._convention:
+            filled[self._convention.inputs] = list(
+                enumerate(self._convention.write(trial).splitlines(), 1)
+            )
         return filled
 
     def prepare(self, folder: RunFolder, name: str, trial: Trial) -> None:
@@ -116,13 +131,19 @@ class Simulation:
             file.write_bytes(template.render(values).encode(stored["encoding"], "surrogateescape"))
             if stored["executable"]:
                 file.chmod(file.stat().st_mode | 0o111)
+        env = {key: template.render(values) for key, template in self._env.items()}
+        if self._convention:
+            (path / self._convention.inputs).parent.mkdir(parents=True, exist_ok=True)
+            (path / self._convention.inputs).write_text(self._convention.write(trial), "utf-8")
+            env |= self._convention.environment()
         script = job_script(
             name,
             self.commands(trial, path),
-            {key: template.render(values) for key, template in self._env.items()},
+            env,
             simulator.stdin and self._locate(simulator.stdin),
             simulator.seconds,
             self.output_files,
+            search_first=[str(path), str(self.home)] if self._convention else [],
         )
         folder.seal(name, script)
 
@@ -133,15 +154,29 @@ class Simulation:
             return Verdict(reason=f"timeout: still running after {self.simulator.seconds:g} s")
         if line := self._first_match(folder, "fail_if"):
             return Verdict(reason=f"fail_if matched: {line}")
-        if report.code:
+        if report.code and not (self._convention and self._convention.forgives(report.code)):
             return Verdict(reason=self._explain_exit(folder, report.code))
-        outputs: dict[str, float] = {}
+        try:
+            outputs = self._convention.read(folder.path) if self._convention else {}
+        except (Unreadable, OSError) as problem:
+            ending = f" ({self._explain_exit(folder, report.code)})" if report.code else ""
+            return Verdict(reason=f"{problem}{ending}")
         for name, rule in self.rules.items():
             try:
                 outputs[name] = rule.read(folder.path, outputs | params)
             except (Unreadable, OSError) as problem:
                 return Verdict(outputs, f"output {name}: {problem}")
         return Verdict(outputs)
+
+    def derived(self, outputs: Mapping[str, Any], params: Params) -> dict[str, Any]:
+        """Stored outputs, with those that are expressions worked out again where they can be."""
+        known = dict(outputs)
+        for name, rule in self.rules.items():
+            if rule.expr:
+                expression, values = Expression(rule.expr), known | params
+                if all(isinstance(values.get(used), int | float) for used in expression.names):
+                    known[name] = float(expression(values))
+        return known
 
     def _values(self, trial: Trial, folder: Path) -> dict[str, Value]:
         return trial.params | {
@@ -158,7 +193,7 @@ class Simulation:
 
     def _locate(self, name: str) -> str:
         """A program or stdin that is not put in the run's folder may lie in the study's."""
-        if not self._is_staged(name) and (self.home / name).is_file():
+        if not self._is_staged(name) and os.path.isfile(self.home / name):
             return str(self.home / name)
         return name
 

@@ -48,6 +48,11 @@ class Simulator:
     fail_if: str | Sequence[str] = ()
     retry_if: str | Sequence[str] = ()
     keep: Keep = "all"
+    protocol: Literal["dakota", "nomad"] | None = None
+    responses: Sequence[str] = ()
+    parameters_file: str = "params.in"
+    results_file: str = "results.out"
+    parameters_format: Literal["standard", "aprepro", "json"] = "standard"
     outputs: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -71,12 +76,19 @@ class Simulator:
                 raise InputError(f"env: {name!r} is no valid name; use letters, digits and _")
         check_range("timeout in seconds", self.seconds, 0.001, MAX_TIMEOUT)
         self.patterns("fail_if"), self.patterns("retry_if")
+        if self.responses and not self.protocol:
+            raise InputError(
+                'responses goes with protocol = "dakota" or "nomad"; use [outputs] instead'
+            )
+        _check_inside("parameters_file", self.parameters_file)
+        _check_inside("results_file", self.results_file)
         self._check_places()
 
     @property
     def all_steps(self) -> list[list[str]]:
         steps = self.steps if self.command is None else [self.command]
-        return [[str(word) for word in step] for step in steps or ()]
+        mark = "$" if self.protocol == "nomad" else ""  # NOMAD's, for a word that is no path
+        return [[str(word).removeprefix(mark) for word in step] for step in steps or ()]
 
     @property
     def seconds(self) -> float | None:
@@ -112,7 +124,12 @@ class Simulator:
         for place in (*self.templates, *self.staged):
             if PurePosixPath(place).parts[:1] in ((), (CONTROL,), (STDOUT,), (STDERR,), ("..",)):
                 raise InputError(f"{place!r} cannot be put in a run's folder; name what is in it")
-        written = [*self.templates, *(rule.file for rule in self.rules().values())]
+        written = [
+            *self.templates,
+            self.parameters_file,
+            self.results_file,
+            *(rule.file for rule in self.rules().values()),
+        ]
         for link in self.link:
             for name in (*written, *map(place_of, self.copy)):
                 if PurePosixPath(name).is_relative_to(place_of(link)):

@@ -10,9 +10,10 @@ from asktell.errors import InputError, located
 from asktell.settings import build, check_keys, check_type
 from asktell.simulator import text
 from asktell.simulator.simulator import Simulator
-from asktell.study.definition import read_keywords
+from asktell.study.definition import Definition, read_keywords
 
 MAX_SIZE = 4 << 20
+_RESET = ("minimize", "maximize", "constraints", "strategy", "noise", "stop")
 SECTIONS = ["study", "variables", "simulator", "outputs", "run"]
 
 
@@ -20,7 +21,8 @@ SECTIONS = ["study", "variables", "simulator", "outputs", "run"]
 class StudyFile:
     #: The fields of the study's definition that the file gives.
     given: dict[str, Any]
-    simulator: Simulator
+    #: None for a study that is only asked and told.
+    simulator: Simulator | None
     #: The `[run]` table, which the runner checks.
     run: dict[str, Any]
 
@@ -34,14 +36,17 @@ def read_study_file(path: Path) -> StudyFile:
         check_keys(tables, SECTIONS)
         for section in SECTIONS:
             check_type(f"[{section}]", tables.setdefault(section, {}), dict[str, Any])
-        for section in ("variables", "simulator"):
-            if not tables[section]:
-                raise InputError(
-                    f"[{section}] is missing or empty; `asktell init` shows an example"
-                )
+        if not tables["variables"]:
+            raise InputError("[variables] is missing or empty; `asktell init` shows an example")
         variables = read_keywords(tables["variables"])["variables"]
         with located("[study]"):
             given = build(read_keywords, tables["study"], variables)
+        # A key that is taken out of the file goes back to its default.
+        given = {
+            key: value for key, value in vars(Definition(variables)).items() if key in _RESET
+        } | given
+        if not tables["simulator"]:
+            return StudyFile(given, None, tables["run"])
         for name, rule in tables["outputs"].items():
             if not isinstance(rule, dict):
                 raise InputError(f"[outputs]: {name} must be a table, such as {{ regex = '...' }}")

@@ -9,6 +9,10 @@ from asktell.simulator.numbers import Unreadable, stands_for_number
 from asktell.simulator.text import printable
 
 
+class BadTable(Unreadable):
+    """A table whose columns cannot be told apart."""
+
+
 def column_cells(
     lines: Iterable[str], column: int | str, after: re.Pattern[str] | None
 ) -> Iterator[str | None]:
@@ -32,14 +36,14 @@ def column_cells(
         numeric = [stands_for_number(cell) for cell in cells]
         if named and armed and column in cells and not any(numeric):
             if cells.count(column) > 1:
-                raise Unreadable(f"two columns are headed {column!r}; give the column's number")
+                raise BadTable(f"two columns are headed {column!r}; give the column's number")
             index, width, inside, labelled = cells.index(column), len(cells), True, None
             armed = after is None
             yield None
         elif inside and _is_row(cells, numeric, width if named else 0, labelled):
             width, labelled = width or len(cells), not numeric[0]
             if len(cells) != width or index >= len(cells):
-                raise Unreadable(
+                raise BadTable(
                     f"the row {printable(line.strip(), 80)!r} has {len(cells)} fields, "
                     f"where {max(width, index + 1)} were expected"
                 )

@@ -28,6 +28,8 @@ class Definition:
     noise: bool = False
     #: The fields of `StopRules`.
     stop: dict[str, Any] = field(default_factory=dict)
+    #: Whether the variables were ever changed, so that older points may lie outside them.
+    reshaped: bool = False
     #: The fields of the simulator's `Precision`.
     precision: dict[str, Any] = field(default_factory=dict)
 
@@ -45,12 +47,39 @@ class Definition:
         if differences := self.differences(updated):
             raise InputError(
                 f"the stored study poses another problem: {'; '.join(differences)}. "
-                "Undo the change, or use a new file name for a new study"
+                "Undo the change, use a new file name for a new study, or apply it with "
+                "`asktell resume STUDY.db --config STUDY.toml`"
             )
         # The order of these decides what the columns of the search's state mean.
         return replace(
             updated, minimize=self.minimize, maximize=self.maximize, constraints=self.constraints
         )
+
+    def revised(self, given: Mapping[str, Any]) -> "Definition":
+        """This definition with the `given` keywords, which may pose another problem."""
+        new = replace(self, **given)
+        for name in self.variables | new.variables:
+            was, now = self.variables.get(name), new.variables.get(name)
+            if was is None or now is None or ("choices" in was) != ("choices" in now):
+                what = "added" if was is None else "removed" if now is None else "made another kind"
+                raise InputError(
+                    f"nothing was changed, because variable {name!r} cannot be {what}: the stored results "
+                    "would not fit. Equal bounds fix a variable; otherwise start a new study and import them"
+                )
+        variables = {name: new.variables[name] for name in self.variables}
+        is_reshaped = any(
+            _without_start(variables[n]) != _without_start(v) for n, v in self.variables.items()
+        )
+        return replace(new, variables=variables, reshaped=self.reshaped or is_reshaped)
+
+    def changes(self, new: "Definition") -> list[str]:
+        settings = (
+            (key, getattr(self, key), getattr(new, key))
+            for key in ("budget", "seed", "strategy", "noise", "stop")
+        )
+        return self.differences(new) + [
+            f"{key} was {was} and is now {now}" for key, was, now in settings if was != now
+        ]
 
     def differences(self, new: "Definition") -> list[str]:
         """How `new` poses another problem."""

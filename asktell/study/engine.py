@@ -6,7 +6,7 @@ import numbers
 import threading
 import time
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
@@ -46,6 +46,7 @@ class Engine:
             with ledger.transaction() as changes:
                 if "definition" not in ledger.documents:
                     changes.documents |= {"definition": asdict(fresh), **documents}
+            ledger.verify()
         except BaseException:
             ledger.close()
             raise
@@ -58,6 +59,7 @@ class Engine:
             ledger.refresh()
             if "definition" not in ledger.documents:
                 raise StorageError(f"{path} was never set up. Run its study file or script again")
+            ledger.verify()
         except BaseException:
             ledger.close()
             raise
@@ -72,7 +74,7 @@ class Engine:
         if new != old:
             check_definition(new)
             changes.documents |= {"definition": asdict(new), "ended": None}
-        if (new.seed, new.strategy, new.noise) != (old.seed, old.strategy, old.noise):
+        if replace(new, budget=old.budget, stop=old.stop, precision=old.precision) != old:
             changes.documents["search"] = None
 
     def trial(self, evaluation: Evaluation) -> Trial:
@@ -179,6 +181,20 @@ class Engine:
             )
             changes.documents["search"] = None
 
+    def correct(self, changes: Changes, corrected: Iterable[Evaluation]) -> None:
+        """Replace results that were read by other rules. The search forgets the old ones."""
+        for evaluation in corrected:
+            event: Event = "reject" if evaluation.reason else "reread"
+            state = TRANSITIONS[State(self.evaluation(evaluation.id).state), event]
+            changes.evaluations.append(evaluation._replace(state=state))
+            changes.documents["search"] = None
+
+    def withdraw(self, changes: Changes, pending: Iterable[Evaluation]) -> None:
+        for evaluation in pending:
+            self._finish(
+                changes, evaluation, {}, "not run: the bounds or constraints have changed", None
+            )
+
     def _finish(
         self,
         changes: Changes,
@@ -194,7 +210,7 @@ class Engine:
                 state=state,
                 outputs=outputs,
                 reason=reason,
-                arrival=self.ledger.last_arrival + 1,
+                arrival=self.ledger.last_arrival + len(changes.evaluations) + 1,
                 told_at=time.time(),
             )
             changes.evaluations.append(evaluation)
@@ -225,7 +241,11 @@ class Engine:
     def _next_enqueued(self, proposer: "Proposer") -> Params | None:
         problem = self.ledger.problem
         for given in (problem.space.start, *self.ledger.documents.get("queue", ())):
-            if given and proposer.is_new(given):
+            if (
+                given
+                and proposer.is_new(given)
+                and problem.space.contains(problem.space.to_x(given))
+            ):
                 params = self._rounded(given)
                 if proposer.is_new(params) and not problem.broken(params):
                     return params

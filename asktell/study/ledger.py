@@ -9,7 +9,7 @@ from typing import Any
 
 from asktell.archive.archive import Archive
 from asktell.archive.records import Attempt, Evaluation
-from asktell.errors import AsktellError
+from asktell.errors import AsktellError, StorageError
 from asktell.problem.problem import Problem
 from asktell.study.definition import Definition
 from asktell.study.trial import State
@@ -92,6 +92,22 @@ class Ledger:
             if changes.documents or changes.evaluations:
                 self._apply(self._revision + 1, changes.documents, changes.evaluations)
 
+    def verify(self) -> None:
+        """Refuse a file that SQLite can read, but whose contents no longer fit together."""
+        try:
+            names, needed = set(self.problem.space.names), set(self.problem.needed)
+            is_sound = all(
+                e.id == id
+                and e.params.keys() == names
+                and (State(e.state) != State.COMPLETE or needed <= e.outputs.keys())
+                for id, e in enumerate(self.evaluations, 1)
+            )
+        except (AttributeError, LookupError, TypeError, ValueError):
+            is_sound = False
+        if not is_sound:
+            path = self.archive and self.archive.path
+            raise StorageError(f"{path} is damaged, or was edited by hand. Restore a backup")
+
     def check_writable(self) -> None:
         if self.closed:
             raise AsktellError("this study is closed; open it again with Study.open")
@@ -131,9 +147,11 @@ class Ledger:
                 self.pending.add(evaluation.id)
             else:
                 self.pending.discard(evaluation.id)
-                arrived.append((evaluation.arrival, evaluation.id))
+                arrived.append((evaluation.arrival or 0, evaluation.id))
         if withdrawn:
-            self.arrivals = [id for id in self.arrivals if id not in withdrawn]
+            kept = [id for id in self.arrivals if id not in withdrawn]
+            arrived += [(self.evaluations[id - 1].arrival or 0, id) for id in kept]
+            self.arrivals = []
             self.epoch += 1
         self.arrivals += [id for _, id in sorted(arrived)]
         self._revision = revision

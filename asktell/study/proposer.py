@@ -97,6 +97,10 @@ class Proposer:
         history = self._history
         for evaluation in self._unobserved if history.space.dimension else ():
             row = evaluation.id - 1
+            if self._definition.reshaped and not self._problem.space.contains(
+                self._problem.space.to_x(evaluation.params)
+            ):
+                continue
             # A repeat only corrects the mean that the strategy already knows of.
             if not history.noisy or history.runs_at(row)[0] == row:
                 # A memo means nothing to a state other than the one that wrote it.
@@ -130,7 +134,10 @@ class Proposer:
     def _repeat(self) -> tuple[Params, Proposal] | None:
         if (row := noise.row_to_repeat(self._history)) is None:
             return None
-        return dict(self._evaluations[row].params), Proposal(self._history.points[row])
+        params = dict(self._evaluations[row].params)
+        return (
+            (params, Proposal(self._history.points[row])) if self._problem.admits(params) else None
+        )
 
     def _why_exhausted(self) -> str:
         if constraints := " and ".join(c.text for c in self._problem.on_variables):

@@ -1,6 +1,7 @@
 """Views of the ledger: its trials and the best of them."""
 
 import copy
+import itertools
 import math
 from dataclasses import replace
 
@@ -17,11 +18,12 @@ def as_trial(ledger: Ledger, evaluation: Evaluation) -> Trial:
     problem = ledger.problem
     params, outputs = evaluation.params, evaluation.outputs
     complete = evaluation.state == State.COMPLETE
-    values = outputs | params
+    values, x = outputs | params, problem.space.to_x(params)
+    is_inside = not ledger.definition.reshaped or bool(problem.space.contains(x))
     return Trial(
         id=evaluation.id,
         params=dict(params),
-        x=problem.space.to_x(params),
+        x=x,
         state=State(evaluation.state),
         value=values[problem.objectives[0]] if complete and len(problem.objectives) == 1 else None,
         outputs={
@@ -29,7 +31,7 @@ def as_trial(ledger: Ledger, evaluation: Evaluation) -> Trial:
             for name, value in outputs.items()
         },
         reason=evaluation.reason,
-        feasible=complete and not (problem.constraints and problem.broken(values)),
+        feasible=complete and is_inside and not (problem.constraints and problem.broken(values)),
         seed=ledger.definition.seed_of(evaluation.id),
     )
 
@@ -130,7 +132,14 @@ class Standings:
 
     def _complete(self, ids: list[int]) -> list[Evaluation]:
         evaluations = self._ledger.evaluations
-        return [e for id in ids if (e := evaluations[id - 1]).state == State.COMPLETE]
+        complete = [e for id in ids if (e := evaluations[id - 1]).state == State.COMPLETE]
+        if complete and self._ledger.definition.reshaped:
+            space = self._ledger.problem.space
+            is_inside = space.contains(
+                np.array([space.key(e.params) for e in complete], dtype=float)
+            )
+            return list(itertools.compress(complete, is_inside))
+        return complete
 
     def _measure(self, evaluations: list[Evaluation]) -> tuple[Floats, Floats]:
         problem = self._ledger.problem

@@ -155,6 +155,28 @@ class Study:
             ids = sorted(self._engine.ledger.pending)
             return [self._engine.trial(self._engine.evaluation(id)) for id in ids]
 
+    def to_dataframe(self) -> Any:
+        """The trials as a pandas DataFrame, with the columns of `asktell export`."""
+        from asktell.report import notebook  # a layer above, called only for the user's convenience
+
+        self._current()
+        return notebook.dataframe(self._engine)
+
+    def _repr_html_(self) -> str:
+        from asktell.report import notebook
+
+        self._current()
+        return notebook.as_html(self._engine)
+
+    def __repr__(self) -> str:
+        ledger, leaders = self._current(), self.pareto
+        parts = [f"{len(ledger.evaluations)} trials", f"{len(ledger.pending)} pending"]
+        if len(ledger.problem.objectives) > 1:
+            parts.append(f"{len(leaders)} on the front")
+        elif leaders:
+            parts.append(f"best {ledger.problem.objectives[0]} = {leaders[0].value:.6g}")
+        return f"<Study of {', '.join(ledger.problem.space.names)}: {', '.join(parts)}>"
+
     def close(self) -> None:
         """Release the file. The results can still be read from this object."""
         self._engine.ledger.close()

@@ -16,13 +16,17 @@ class State(StrEnum):
         return repr(self.value)
 
 
-Event = Literal["tell", "fail", "retry"]
+Event = Literal["tell", "fail", "retry", "reread", "reject"]
 
-#: Whatever is not listed is refused. A result, once told, is never replaced.
+#: Whatever is not listed is refused. Only a change to the study replaces a result.
 TRANSITIONS: dict[tuple[State, Event], State] = {
     (State.PENDING, "tell"): State.COMPLETE,
     (State.PENDING, "fail"): State.FAILED,
     (State.FAILED, "retry"): State.PENDING,
+    (State.FAILED, "reread"): State.COMPLETE,
+    (State.FAILED, "reject"): State.FAILED,
+    (State.COMPLETE, "reread"): State.COMPLETE,
+    (State.COMPLETE, "reject"): State.FAILED,
 }
 
 

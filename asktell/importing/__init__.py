@@ -1,0 +1,1 @@
+"""Bringing earlier results into a study: from tables, JSON and other studies."""

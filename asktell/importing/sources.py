@@ -1,0 +1,80 @@
+"""Telling what kind of file holds the results, and reading JSON and other studies."""
+
+import json
+import re
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+from asktell.errors import InputError
+from asktell.importing import cells
+from asktell.importing.rows import Names, Row
+from asktell.importing.tables import read_table
+from asktell.simulator import text
+from asktell.study.engine import Engine
+
+MAX_SIZE = 1 << 30
+
+
+def read_rows(path: Path, names: Names) -> list[Row]:
+    text.check_size(path, MAX_SIZE)
+    with path.open("rb") as file:
+        head = file.read(16)
+    if head.startswith(b"SQLite format"):
+        other = Engine.open(path, readonly=True).ledger
+        other.close()
+        return list(_from_records((e._asdict() for e in other.evaluations), names))
+    if head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
+        raise InputError("this is a workbook or an archive; save the table as CSV")
+    return read_content(text.read_text(path, MAX_SIZE), names)
+
+
+def read_content(content: str, names: Names) -> list[Row]:
+    if not re.match(r'\s*(\[\s*[{\]]|\{\s*["}])', content):
+        return list(read_table(content, names))
+    try:
+        try:
+            data = json.loads(content)
+        except json.JSONDecodeError as error:
+            if error.msg != "Extra data":
+                raise
+            data = [json.loads(line) for line in content.split("\n") if line.strip()]
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"not valid JSON: {error}") from None
+    if isinstance(data, dict):  # the list may be wrapped, as in {"trials": [...]}
+        lists = [v for v in data.values() if isinstance(v, list) and v and isinstance(v[0], dict)]
+        data = lists[0] if len(lists) == 1 else [data]
+    return list(_from_records(data, names))
+
+
+def _from_records(records: Iterable[Any], names: Names) -> Iterator[Row]:
+    problem = names.problem
+    known: dict[str, tuple[str, str]] = {}
+    for number, record in enumerate(records, 1):
+        row = Row(f"record {number}")
+        if not isinstance(record, dict):
+            row.flaw = "it is not an object"
+        elif isinstance(record.get("params"), dict):
+            outputs = record["outputs"] if isinstance(record.get("outputs"), dict) else {}
+            if not outputs and record.get("value") is not None and len(problem.objectives) == 1:
+                outputs = {problem.objectives[0]: record["value"]}
+            row.details = record
+            for name, value in (outputs | record["params"]).items():
+                kind, ours = known.get(name) or known.setdefault(name, names.place(name))
+                if name in record["params"] and kind != "params":
+                    row.flaw = f"{name!r} is not a variable of this study"
+                (row.params if kind == "params" else row.outputs)[
+                    name if kind == "details" else ours
+                ] = value
+        else:
+            for (kind, name), value in zip(names.places(record), record.values(), strict=True):
+                getattr(row, kind)[name] = value
+        for name, value in row.outputs.items():
+            if isinstance(value, str) and (
+                name in problem.needed or value in ("nan", "inf", "-inf")
+            ):
+                try:
+                    row.outputs[name] = cells.lone_number(value)
+                except InputError as error:
+                    row.flaw = f"{name}: {error}"
+        yield row

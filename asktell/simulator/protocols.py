@@ -1,0 +1,192 @@
+"""The calling conventions of Dakota and NOMAD, so that their wrappers run unchanged."""
+
+import json
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Protocol
+
+from asktell.errors import InputError
+from asktell.problem.variables import Choice, Integer, Value, Variable
+from asktell.simulator import text
+from asktell.simulator.numbers import Unreadable, read_number, stands_for_number
+from asktell.simulator.outputs import STDOUT
+from asktell.simulator.simulator import Simulator
+from asktell.study.trial import Trial
+
+MAX_RESULTS = 64 << 20
+IGNORED = "-"  # in `responses`, for a number that is printed and not wanted
+
+
+class Convention(Protocol):
+    #: The file that the wrapper reads, and the one that it writes.
+    inputs: str
+    results: str
+
+    def write(self, trial: Trial) -> str: ...
+
+    def command(self, words: list[str]) -> list[str]: ...
+
+    def environment(self) -> dict[str, str]: ...
+
+    def forgives(self, exit_code: int) -> bool: ...
+
+    def read(self, folder: Path) -> dict[str, float]: ...
+
+
+def convention(
+    simulator: Simulator, variables: Mapping[str, Variable], responses: Sequence[str]
+) -> Convention | None:
+    if simulator.protocol is None:
+        return None
+    if simulator.protocol == "dakota":
+        return Dakota(simulator, variables, responses)
+    return Nomad(variables, responses)
+
+
+class Dakota:
+    def __init__(
+        self, simulator: Simulator, variables: Mapping[str, Variable], responses: Sequence[str]
+    ) -> None:
+        self.inputs, self.results = simulator.parameters_file, simulator.results_file
+        self._format, self._responses = simulator.parameters_format, responses
+        for name in (*variables, *responses):
+            if name.split() != [name]:
+                raise InputError(f"Dakota's files cannot carry the name {name!r}; drop its blanks")
+        # Drivers that read by position rely on Dakota's grouping by type.
+        self._names = sorted(variables, key=lambda name: _dakota_group(variables[name]))
+        self._continuous = [name for name in self._names if _dakota_group(variables[name]) == 0]
+
+    def write(self, trial: Trial) -> str:
+        values = {
+            name: int(v) if isinstance(v := trial.params[name], bool) else v for name in self._names
+        }
+        if self._format == "json":
+            document = {
+                "variables": [{"label": name, "value": value} for name, value in values.items()],
+                "responses": [{"label": name, "active_set": 1} for name in self._responses],
+                "derivative_variables": [
+                    {"label": n, "id": i} for i, n in enumerate(self._continuous, 1)
+                ],
+                "analysis_components": [],
+                "eval_id": str(trial.id),
+                "metadata": [],
+            }
+            return json.dumps(document, indent=1) + "\n"
+        # The standard tag, the APREPRO tag, and the value.
+        entries: list[tuple[str, str, Value]] = [("variables", "DAKOTA_VARS", len(values))]
+        entries += [(name, name, value) for name, value in values.items()]
+        entries += [("functions", "DAKOTA_FNS", len(self._responses))]
+        entries += [(tag := f"ASV_{i}:{name}", tag, 1) for i, name in enumerate(self._responses, 1)]
+        entries += [("derivative_variables", "DAKOTA_DER_VARS", len(self._continuous))]
+        entries += [
+            (tag := f"DVV_{i}:{name}", tag, i) for i, name in enumerate(self._continuous, 1)
+        ]
+        entries += [
+            ("analysis_components", "DAKOTA_AN_COMPS", 0),
+            ("eval_id", "DAKOTA_EVAL_ID", trial.id),
+        ]
+        entries += [("metadata", "DAKOTA_METADATA", 0)]
+        return "".join(self._line(*entry) for entry in entries)
+
+    def command(self, words: list[str]) -> list[str]:
+        named = [
+            w.replace("{PARAMETERS}", self.inputs).replace("{RESULTS}", self.results) for w in words
+        ]
+        return [*named, self.inputs, self.results]
+
+    def environment(self) -> dict[str, str]:
+        return {"DAKOTA_PARAMETERS_FILE": self.inputs, "DAKOTA_RESULTS_FILE": self.results}
+
+    def forgives(self, exit_code: int) -> bool:
+        """As in Dakota, the results file decides, unless the driver could not start or was killed."""
+        return exit_code < 126
+
+    def read(self, folder: Path) -> dict[str, float]:
+        try:
+            content = text.read_text(folder / self.results, MAX_RESULTS).strip()
+        except InputError:
+            raise Unreadable(f"the driver wrote no usable {self.results}") from None
+        if content[:4].lower() == "fail":
+            raise Unreadable(f"the driver reported {text.printable(content.splitlines()[0])}")
+        if content.startswith("{"):
+            return self._read_json(content)
+        numbers, labels = [], []
+        for word in content.partition("[")[0].split():  # gradients and Hessians follow in brackets
+            if stands_for_number(word) or word[0] in "+-.0123456789":
+                numbers.append(word)
+            else:
+                labels.append(word)
+        is_labelled = sorted(labels) == sorted(self._responses)
+        return _named(labels if is_labelled else self._responses, numbers, self.results)
+
+    def _read_json(self, content: str) -> dict[str, float]:
+        try:
+            document = json.loads(content)
+            if str(document.get("fail")).lower() == "true":
+                raise Unreadable("the driver reported a failure")
+            return {
+                n: read_number(str(document["functions"][n]))
+                for n in self._responses
+                if n != IGNORED
+            }
+        except (ValueError, TypeError, KeyError, RecursionError) as error:
+            raise Unreadable(f"{self.results} lacks or garbles {error}") from None
+
+    def _line(self, tag: str, aprepro_tag: str, value: Value) -> str:
+        written = str(value)
+        if isinstance(value, float):
+            written = f"{value:.15e}" if float(f"{value:.15e}") == value else f"{value:.16e}"
+        if self._format == "standard":
+            return f"{'':21}{written:>22} {tag}\n"
+        quoted = f'"{written}"' if isinstance(value, str) else written
+        return f"{'':20}{{ {aprepro_tag:<15} = {quoted:>22} }}\n"
+
+
+class Nomad:
+    inputs, results = "x.txt", STDOUT
+
+    def __init__(self, variables: Mapping[str, Variable], responses: Sequence[str]) -> None:
+        self._responses = responses
+        for name, variable in variables.items():
+            if isinstance(variable, Choice) and any(isinstance(c, str) for c in variable.choices):
+                raise InputError(f"NOMAD passes only numbers, but {name!r} is a choice of texts")
+
+    def write(self, trial: Trial) -> str:
+        return (
+            " ".join(str(int(v) if isinstance(v, bool) else v) for v in trial.params.values())
+            + "\n"
+        )
+
+    def command(self, words: list[str]) -> list[str]:
+        return [*words, self.inputs]
+
+    def environment(self) -> dict[str, str]:
+        return {}
+
+    def forgives(self, exit_code: int) -> bool:
+        return False
+
+    def read(self, folder: Path) -> dict[str, float]:
+        first = next((line for line in text.lines(folder / STDOUT) if line.strip()), "")
+        return _named(self._responses, first.split(), "the first line of stdout")
+
+
+def _dakota_group(variable: Variable) -> int:
+    """Continuous, integer, text, discrete real."""
+    if isinstance(variable, Choice):
+        kinds = {type(choice) for choice in variable.choices}
+        return 2 if str in kinds else 3 if float in kinds else 1
+    return 1 if isinstance(variable, Integer) else 3 if variable.step else 0
+
+
+def _named(names: Sequence[str], words: Sequence[str], source: str) -> dict[str, float]:
+    if len(words) != len(names):
+        shown = text.printable(re.sub(r"\s+", " ", " ".join(words)), 80)
+        raise Unreadable(
+            f"{source} has {len(words)} values ({shown}), for {len(names)} responses "
+            f"({', '.join(names)}); list them all, in order, in responses"
+        )
+    return {
+        name: read_number(word) for name, word in zip(names, words, strict=True) if name != IGNORED
+    }
