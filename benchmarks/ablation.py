@@ -23,6 +23,7 @@ VARIANTS: dict[str, tuple[int, dict[str, Any]]] = {
     "no reward for distance": (1, {"distance_weight": 0}),
     "no restarts": (1, {"restarts": False}),
     "no restarts near the best": (1, {"near_from": np.inf}),
+    "no restarts in single variables": (1, {"varied": 0}),
     "8 pending, all parts": (8, {}),
     "8 pending, blind to them": (8, {"sees_pending": False}),
 }

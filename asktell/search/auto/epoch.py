@@ -14,6 +14,7 @@ from asktell.search.history import History
 SOLVED_VALUES = 1e-11  # of the opening's spread, together with
 SOLVED_POINTS = 1e-5  # of the cube
 COLLAPSED_POINTS = 1e-12
+SAME_BASIN = 0.01  # of the opening's width
 
 
 @dataclass
@@ -56,6 +57,13 @@ class Epoch:
         is_rough = self.roughness_sum > tuning.near_from * self.results
         if is_rough and self.opening.centre is None and incumbent is not None:
             opening = Opening(math.exp(rng.uniform(math.log(0.05), math.log(0.4))), incumbent)
+        elif (
+            tuning.varied
+            and incumbent is not None
+            and self.number % 2 == 1
+            and history.space.dimension > 2
+        ):
+            opening = Opening(1.0, incumbent, tuning.varied)
         return Epoch(self.number + 1, incumbent, opening, caution=self.caution)
 
     def wants_planned_point(self, history: History) -> bool:
@@ -109,6 +117,8 @@ class Epoch:
     def has_converged(self, history: History, tuning: Tuning, size: int) -> bool:
         if len(self.members) < size:
             return False
+        if self._has_come_back(history):
+            return True
         better = self.members[: size // 2 + 1]
         best, middle = history.rank(better[0]), history.rank(better[-1])
         width = float(np.ptp(history.points[better], axis=0).max())
@@ -125,6 +135,13 @@ class Epoch:
         # On a constraint the objective still has a slope, so equal precision shows sooner.
         solved = SOLVED_VALUES**0.75 if history.constrained else SOLVED_VALUES
         return spread < solved * self.opening_spread and width < SOLVED_POINTS
+
+    def _has_come_back(self, history: History) -> bool:
+        """Whether it is only closing in on the best point of an earlier epoch."""
+        if self.incumbent is None or history.rank(self.members[0]) < history.rank(self.incumbent):
+            return False
+        offsets = history.points[self.members[:3]] - history.points[self.incumbent]
+        return bool(np.abs(offsets).max() < SAME_BASIN * self.opening.width)
 
     def _forget_far_rows(self, history: History, most: int) -> None:
         points = orderless(history.space, history.points[[*self.members[:1], *self.nearby]])

@@ -24,6 +24,8 @@ class Opening:
     #: It covers a box of this width round the point in row `centre`, or else the whole cube.
     width: float = 1.0
     centre: int | None = None
+    #: If above 0, each point leaves the centre in only about this many variables.
+    varied: int = 0
     seed: int | None = None
     size: int = 0
     used: int = 0
@@ -56,7 +58,13 @@ class Opening:
         return chosen
 
     def _placed(self, history: History, rng: np.random.Generator, points: Floats) -> Floats:
-        if self.centre is not None:
+        if self.centre is not None and self.varied:
+            draws = rng.random(points.shape)
+            stays = (draws > self.varied / points.shape[1]) & (
+                draws > draws.min(axis=1, keepdims=True)
+            )
+            points = np.where(stays, history.points[self.centre], points)
+        elif self.centre is not None:
             centre = np.clip(history.points[self.centre], self.width / 4, 1 - self.width / 4)
             levels = history.space.levels
             widths = np.maximum(self.width, np.where(levels > 0, 1.5 / np.maximum(levels, 1), 0))

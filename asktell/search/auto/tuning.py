@@ -42,6 +42,9 @@ class Tuning:
     # Restarts.
     restarts: bool = True
     near_from: float = 0.4  # mean roughness from which every other one opens round the best point
+    varied: int = (
+        1  # variables of the best point that some restarts draw afresh; 0 for no such restarts
+    )
     patience: float = 10.0  # results per variable without progress
     hopeless: float = 0.03  # spread of values, as a share of the gap to an earlier epoch's best
 
