@@ -1,0 +1,51 @@
+"""How often each constraint is met, and by how much."""
+
+import numpy as np
+
+from asktell.problem.constraints import Constraint
+from asktell.problem.space import Floats
+from asktell.report.page import scales
+from asktell.report.page.charts import RED, axis, chart, lines
+from asktell.report.page.markup import Html, note, table, tag, thinned
+from asktell.report.page.results import MOST_POINTS, Results
+
+MOST_PLOTS = 12
+
+
+def margins(results: Results) -> list[Html]:
+    constraints, total = results.problem.constraints, len(results.ids)
+    if not constraints or not total:
+        return []
+    best = results.front[0] if results.front else results.engine.standings.nearest()
+    columns = {name: results.numbers(name) for name in set().union(*(c.names for c in constraints))}
+    rooms = {constraint: _room(constraint, columns) for constraint in constraints}
+    counts = {constraint: int((room >= 0).sum()) for constraint, room in rooms.items()}
+    cells = []
+    for constraint, met in counts.items():
+        values = best.outputs | best.params if best else None
+        at_best = f"{0.0 - max(constraint.margins(values)):.4g}" if values else ""
+        cells.append([constraint.text, f"{met:,} of {total:,} ({met / total:.0%})", at_best])
+    rows, ids = results.sample(MOST_POINTS // 2), results.ids.astype(float)
+    charts, remarks = [], []
+    for constraint in sorted(constraints, key=counts.__getitem__)[:MOST_PLOTS]:
+        room = rooms[constraint]
+        scale = scales.of_output(f"margin of {constraint.text}", np.r_[room, 0.0], -1.0)
+        limit = lines("limit", ids[[0, -1]], [0, 0], color=RED, width=1)
+        traces = [*results.scatter(ids, scale.place(room), rows), limit]
+        charts.append(chart(traces, axis("trial"), scale.axis(), height=280, showlegend=False))
+        remarks.append(scale.remark(room))
+    where = f"{'best' if results.front else 'nearest'} (trial {best.id})" if best else "best"
+    return [
+        table(["Constraint", "Met", f"Margin at the {where}"], cells),
+        tag("div", *charts, kind="pair"),
+        note(
+            "A margin is the room left, in the constraint's own units; below zero it is broken.",
+            f"The {MOST_PLOTS} least often met are plotted." if constraints[MOST_PLOTS:] else "",
+            thinned(len(rows), total),
+            *remarks,
+        ),
+    ]
+
+
+def _room(constraint: Constraint, columns: dict[str, Floats]) -> Floats:
+    return np.asarray(-np.max(np.broadcast_arrays(*constraint.margins(columns)), axis=0))

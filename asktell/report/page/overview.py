@@ -1,0 +1,115 @@
+"""Where the study stands, and its best design beside the one it started from."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from asktell.archive.records import Evaluation
+from asktell.report import status
+from asktell.report.page.markup import Html, note, table, tag
+from asktell.report.page.results import Results
+from asktell.report.text import number
+from asktell.study.trial import State
+
+
+def summary(results: Results) -> list[Html]:
+    problem, definition = results.problem, results.engine.ledger.definition
+    facts = status.summarize(results.engine)
+    counts = {key: facts[key] for key in ("complete", "failed", "pending", "added") if facts[key]}
+    if problem.constraints or definition.reshaped:
+        counts["feasible"] = int(results.feasible.sum())
+    budget = "" if definition.budget is None else f" of {definition.budget:,}"
+    cards = [
+        _headline(results),
+        ("trials", f"{facts['spent']:,}{budget}"),
+        *((name, f"{count:,}") for name, count in counts.items()),
+    ]
+    aims = ", ".join(f"{'min' if o.sign > 0 else 'max'}imize {o.name}" for o in results.objectives)
+    limits = ", ".join(constraint.text for constraint in problem.constraints)
+    state = f"finished: {facts['stop_reason']}" if facts["state"] == "finished" else facts["state"]
+    return [
+        tag("div", *(tag("div", tag("b", value), name) for name, value in cards), kind="cards"),
+        note(
+            f"Aim: {aims}{limits and f', subject to {limits}'}.",
+            f"Strategy {definition.strategy['name']}, seed {definition.seed}.",
+            "No driver is running." if state == "idle" else f"The study is {state}.",
+        ),
+    ]
+
+
+def best_design(results: Results) -> list[Html]:
+    engine, problem = results.engine, results.problem
+    if not (best := results.front[0] if results.front else engine.standings.nearest()):
+        inside = " within the current bounds" if results.complete else ""
+        return [tag("p", f"No trial{inside} has a result yet.")]
+    start_title, start_params, start_runs = _start(results)
+    before, after = _means(start_runs, problem.needed), best.outputs | best.params
+    header = [start_title, f"{'Best' if results.front else 'Nearest'} (trial {best.id})", "Change"]
+    names = dict.fromkeys([*problem.objectives, *problem.needed, *best.outputs])
+    outputs = [_row(name, (before | start_params).get(name), after[name]) for name in names]
+    for constraint in problem.constraints:
+        was, now = (
+            "broken" if constraint in problem.broken(v) else "met"
+            for v in (before | start_params, after)
+        )
+        outputs.append([constraint.text, was if before else "", now, ""])
+    variables = [_row(name, start_params[name], best.params[name]) for name in problem.space.names]
+    tables = table(["Variable", *header], variables), table(["Output", *header], outputs)
+    content = [tag("div", *tables, kind="pair")]
+    if not results.front:
+        content.insert(0, tag("p", "No trial meets the constraints. This one comes nearest."))
+    elif len(problem.objectives) > 1:
+        content.append(
+            note(f"This is the end of the front that is best in {problem.objectives[0]}.")
+        )
+    if not before:
+        why = start_runs[-1].reason or "it is pending" if start_runs else "it has not been run"
+        content.append(note(f"The design to compare with has no result: {why}."))
+    if engine.ledger.definition.noise and results.front:
+        content.append(note("Outputs are means over the runs of each design."))
+    return content
+
+
+def _headline(results: Results) -> tuple[str, str]:
+    if len(results.objectives) > 1:
+        return "on the Pareto front", f"{len(results.front):,}"
+    name = f"best {results.objectives[0].name}"
+    if not results.front:
+        return name, "none yet"
+    best = results.engine.standings.summary(results.front[0])
+    if best.standard_error is not None:
+        how = f"mean of {best.runs} runs, with its standard error"
+        return f"{name} ({how})", f"{number(best.value)} ± {best.standard_error:.2g}"
+    is_noisy = results.engine.ledger.definition.noise
+    return f"{name} (one run, unconfirmed)" if is_noisy else name, number(best.value)
+
+
+def _start(results: Results) -> tuple[str, dict[str, Any], list[Evaluation]]:
+    """What to call the design to compare with, its variables, and its runs."""
+    ledger, space = results.engine.ledger, results.problem.space
+    if not space.start:
+        first = results.evaluations[0]
+        return "First trial", first.params, ledger.at(first.params)
+    runs = ledger.at(space.start) or ledger.at(space.to_params(space.to_x(space.start)))
+    if not runs:
+        return "Start", space.start, []
+    return f"Start (trial {runs[0].id})", runs[0].params, runs
+
+
+def _means(runs: Sequence[Evaluation], needed: Sequence[str]) -> dict[str, Any]:
+    outputs = [run.outputs for run in runs if run.state == State.COMPLETE]
+    if len(outputs) < 2:
+        return outputs[0] if outputs else {}
+    numeric = [n for n in outputs[0] if n in needed or all(_has_number(o, n) for o in outputs)]
+    return outputs[0] | {name: sum(o[name] for o in outputs) / len(outputs) for name in numeric}
+
+
+def _has_number(outputs: Mapping[str, Any], name: str) -> bool:
+    return type(outputs.get(name)) in (int, float)
+
+
+def _row(name: str, was: Any, now: Any) -> list[str]:
+    change = ""
+    if {type(was), type(now)} <= {int, float} and was != now:
+        is_relative = abs(now - was) < 10 * abs(was)
+        change = f"{100 * (now - was) / abs(was):+.3g}%" if is_relative else f"{now - was:+.4g}"
+    return [name, "" if was is None else number(was)[:200], number(now)[:200], change]

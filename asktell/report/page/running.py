@@ -1,0 +1,153 @@
+"""How the study ran: when, what failed, and what the filter held back."""
+
+import heapq
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import UTC, datetime
+from typing import NamedTuple
+
+import numpy as np
+
+from asktell.archive.claim import is_claimed
+from asktell.report import text
+from asktell.report.page import scales
+from asktell.report.page.charts import BLUE, GREY, ORANGE, RED, axis, chart, dots, lines
+from asktell.report.page.markup import Html, note, table, tag, thinned
+from asktell.report.page.results import MOST_POINTS, Results, evenly
+
+MOST_BARS = 2000
+MOST_GROUPS = 30
+_COLORS = {"complete": BLUE, "failed": RED, "retry": ORANGE, "cancelled": GREY, "open": "#8fcf9f"}
+
+
+class Span(NamedTuple):
+    start: float
+    end: float
+    trial: int
+    outcome: str
+
+
+def timeline(results: Results) -> list[Html]:
+    every, meaning = _spans(results)
+    if not every:
+        return []
+    spans = sorted(every)[-MOST_BARS:]
+    lanes, origin = _lanes(spans), spans[0].start
+    length = max(span.end for span in spans) - origin
+    unit, seconds = (
+        ("hours", 3600) if length > 18e3 else ("minutes", 60) if length > 300 else ("seconds", 1)
+    )
+    traces = []
+    for outcome, color in _COLORS.items():
+        own = [at for at, span in enumerate(spans) if span.outcome == outcome]
+        bars = [spans[at] for at in own]
+        traces.append(
+            {
+                "type": "bar",
+                "orientation": "h",
+                "name": outcome,
+                "base": [(bar.start - origin) / seconds for bar in bars],
+                "x": [max(bar.end - bar.start, length / 1000, 1e-6) / seconds for bar in bars],
+                "y": [lanes[at] for at in own],
+                "width": 0.8,
+                "marker": {"color": color, "line": {"color": "white", "width": 0.3}},
+                "hovertext": [f"trial {bar.trial}: {bar.end - bar.start:.2f} s" for bar in bars],
+                "hoverinfo": "text",
+            }
+        )
+    x = axis(f"{unit} from {datetime.fromtimestamp(origin, UTC):%Y-%m-%d %H:%M:%S} UTC")
+    y = axis("worker", dtick=1 + max(lanes) // 20, range=[max(lanes) + 0.6, 0.4], showgrid=False)
+    return [
+        chart(traces, x, y, height=min(600, 120 + 24 * max(lanes)), barmode="overlay"),
+        note(
+            meaning,
+            "Each is put in the first free row, so a row is not one particular machine.",
+            f"These are the latest {MOST_BARS:,} of {len(every):,}." if every[MOST_BARS:] else "",
+        ),
+    ]
+
+
+def failures(results: Results) -> list[Html]:
+    if not (groups := text.failure_groups(results.evaluations)):
+        return [tag("p", "No trial has failed.")] if results.evaluations else []
+    rows = ([f"{count:,}", e.id, (e.reason or "")[:1000]] for count, e in groups[:MOST_GROUPS])
+    rarer = f"These are the commonest {MOST_GROUPS} of {len(groups):,} groups."
+    return [
+        table(["Trials", "Latest", "Its reason"], rows),
+        note(
+            "Reasons that differ only in numbers are grouped.",
+            rarer if groups[MOST_GROUPS:] else "",
+        ),
+    ]
+
+
+def filtering(results: Results) -> list[Html]:
+    dropped = sum(evaluation.filtered for evaluation in results.evaluations)
+    predictions = np.array([e.prediction for e in results.complete], dtype=float)
+    known = np.flatnonzero(np.isfinite(predictions))
+    if not dropped and not known.size:
+        return [tag("p", "No trial point was dropped or predicted.")] if results.evaluations else []
+    spent = results.engine.ledger.spent
+    count = f"{dropped:,} trial points were dropped without a run, and {spent:,} were handed out."
+    if not known.size:
+        return [tag("p", count)]
+    objective, rows = results.objectives[0], evenly(known, MOST_POINTS)
+    usual = np.quantile(predictions[known], [0.1, 0.9], method="nearest")
+    both = scales.of_output(objective.name, np.r_[objective.values[known], usual], objective.sign)
+    actual, guessed = (
+        replace(both, name=f"{kind} {both.name}") for kind in ("actual", "predicted")
+    )
+    hover = [f"{results.hover(row)}<br>predicted {predictions[row]:.7g}" for row in rows]
+    x, y = both.place(objective.values[rows]), both.place(predictions[rows])
+    ends = np.array([x.min(), x.max()])
+    traces = [
+        dots("trial", x, y, hover, color=BLUE, size=5, opacity=0.6),
+        lines("exact prediction", ends, ends, color=ORANGE),
+    ]
+    hopeful = np.mean(objective.sign * predictions[known] < objective.costs[known])
+    return [
+        tag("p", count, f" Of {len(known):,} predictions, {hopeful:.0%} were optimistic."),
+        chart(traces, actual.axis(), guessed.axis()),
+        note(
+            "Dropped points have no result, so only those that were run are shown.",
+            "The prediction of fde is a bound, which is meant to be optimistic.",
+            thinned(len(rows), len(known)),
+            actual.remark(objective.values[known]),
+            guessed.remark(predictions[known]),
+        ),
+    ]
+
+
+def _spans(results: Results) -> tuple[list[Span], str]:
+    """What is still open ends now, or with no driver at the last thing that is known."""
+    times: list[tuple[float, float | None, int, str]] = []
+    if attempts := results.engine.ledger.attempts():
+        meaning = "A bar is an attempt; an open one is drawn from when it was submitted."
+        for attempt in attempts:
+            start = attempt.started_at or attempt.created_at
+            end = attempt.ended_at or (start if attempt.outcome else None)
+            times.append((start, end, attempt.evaluation, attempt.outcome or "open"))
+    else:
+        meaning = "A bar is a trial, from its ask to its tell."
+        for e in results.evaluations:
+            if e.asked_at is not None:
+                times.append((e.asked_at, e.told_at, e.id, str(e.state) if e.told_at else "open"))
+    path = results.engine.path
+    last = max((end or start for start, end, _, _ in times), default=0.0)
+    now = time.time() if path and is_claimed(path) else last
+    spans = [Span(start, max(start, end or now), id, how) for start, end, id, how in times]
+    return spans, meaning
+
+
+def _lanes(spans: Sequence[Span]) -> list[int]:
+    """For spans in order of their starts, the lowest row that is free, from 1."""
+    busy: list[tuple[float, int]] = []
+    free: list[int] = []
+    lanes = []
+    for span in spans:
+        while busy and busy[0][0] <= span.start:
+            heapq.heappush(free, heapq.heappop(busy)[1])
+        lanes.append(heapq.heappop(free) if free else len(busy) + 1)
+        heapq.heappush(busy, (np.inf if span.outcome == "open" else span.end, lanes[-1]))
+    return lanes

@@ -1,0 +1,154 @@
+"""What each variable does to the objectives."""
+
+import numpy as np
+
+from asktell.problem.space import Floats
+from asktell.report.page.charts import BLUE, GREY, INK, ORANGE, Spec, axis, chart, label, lines
+from asktell.report.page.importance import FEWEST, FOLDS, Importance, estimate
+from asktell.report.page.markup import Html, note, tag, thinned
+from asktell.report.page.results import MOST_POINTS, Results, Rows
+from asktell.report.page.scales import Scale
+
+MOST_IN_GRID = 18_000  # points in all of the small plots together
+MOST_LINES = 300
+GOOD_SKILL, SOME_SKILL = 0.7, 0.3
+ENOUGH_TRIALS = 100  # a search narrows all variables at once, which takes this many to see through
+
+
+def importance(results: Results) -> list[Html]:
+    if not results.complete or not results.varied:
+        return []
+    scales = [results.scales[name] for name in results.varied]
+    columns = [results.columns[name] for name in results.varied]
+    content = []
+    for objective in results.objectives:
+        if len(results.objectives) > 1:
+            content.append(tag("h3", objective.name))
+        if found := estimate(scales, columns, objective.values):
+            content += [_verdict(found), _bars(results.varied, found)]
+        else:
+            why = f"Too early to say: this needs {FEWEST} distinct designs whose results differ."
+            content.append(tag("p", why))
+    method = note(
+        "A bar shows how much worse a model predicts the objective once that variable is",
+        f"shuffled; its whisker is the standard deviation over {FOLDS} folds. This describes the",
+        "region that was searched, and leaves out constraints and failures. Variables that the",
+        "search moved together can take each other's credit.",
+    )
+    return [*content, method]
+
+
+def against_objectives(results: Results) -> list[Html]:
+    if not results.complete or not results.varied:
+        return []
+    plots = len(results.varied) * len(results.objectives)
+    rows = results.sample(min(MOST_POINTS, max(100, MOST_IN_GRID // plots)))
+    jitter = np.random.default_rng(0).uniform(-0.2, 0.2, len(results.ids))
+    content = [
+        note(
+            "Blue dots are feasible, grey crosses are not, and orange diamonds are the best.",
+            thinned(len(rows), len(results.ids)),
+            *(objective.remark for objective in results.objectives),
+        )
+    ]
+    for objective in results.objectives:
+        charts = []
+        for name in results.varied:
+            scale = results.scales[name]
+            x = results.columns[name] + (jitter if scale.choices else 0)
+            traces = results.scatter(x, objective.placed, rows)
+            axes = scale.axis(), objective.scale.axis()
+            charts.append(chart(traces, *axes, height=250, showlegend=False))
+        content.append(tag("div", *charts, kind="grid"))
+    return content
+
+
+def parallel_coordinates(results: Results) -> list[Html]:
+    """Built from plain lines, because plotly's own parallel coordinates need WebGL."""
+    if not results.complete:
+        return []
+    rows = results.sample(MOST_LINES)
+    axes = [(o.scale, o.values) for o in results.objectives]
+    axes += [(results.scales[name], results.columns[name]) for name in results.varied]
+    heights = np.column_stack([scale.fraction(values) for scale, values in axes])
+    feasible = rows[results.feasible[rows] & ~results.leading[rows]]
+    ranked = feasible[results.objectives[0].costs[feasible].argsort()]
+    good, rest = np.split(ranked, [len(ranked) // 4])
+    is_single = len(results.objectives) == 1
+    groups = [
+        ("infeasible", rows[~results.feasible[rows]], GREY, 0.3, 1.0),
+        ("feasible", rest, "#7fb8dd", 0.4, 1.0),
+        (f"best quarter in {label(results.objectives[0].name)}", good, BLUE, 0.5, 1.0),
+        (
+            "best" if is_single else "front",
+            rows[results.leading[rows]],
+            ORANGE,
+            1,
+            1.0 + 2 * is_single,
+        ),
+    ]
+    traces = [
+        _strands(name, heights, own, color=color, width=width) | {"opacity": opacity}
+        for name, own, color, opacity, width in groups
+    ]
+    names = [label(scale.name, 20) for scale, _ in axes]
+    x = axis("", tickvals=list(range(len(axes))), ticktext=names, gridcolor=INK)
+    figure = chart(
+        traces,
+        x | {"range": [-0.1, len(axes) - 0.4]},
+        axis("", visible=False, range=[-0.04, 1.04]),
+        height=440,
+        width=60 * len(axes),
+        annotations=[mark for at, (scale, _) in enumerate(axes) for mark in _marks(at, scale)],
+        margin={"l": 20, "r": 16, "t": 28, "b": 44},
+    )
+    how = "Each line is a trial. Click the legend to hide a group."
+    return [tag("div", figure, kind="scroll"), note(how, thinned(len(rows), len(results.ids)))]
+
+
+def _verdict(found: Importance) -> Html:
+    if found.skill < SOME_SKILL:
+        verdict = "Do not trust this: the model predicts too little."
+    elif found.trials < ENOUGH_TRIALS:
+        verdict = (
+            "Do not trust this yet: in so few trials, a variable without effect can look important."
+        )
+    elif found.skill < GOOD_SKILL:
+        verdict = "Take this as a rough guide: the model misses much."
+    else:
+        verdict = "The model fits well, so the large bars can be trusted."
+    evidence = f" Its held-out R² is {found.skill:.2f}, on a sample of {found.trials:,} trials."
+    return tag("p", tag("b", verdict), evidence)
+
+
+def _bars(names: list[str], found: Importance) -> Html:
+    order, places = found.shares.argsort(), list(range(len(names)))
+    is_of_use = found.skill >= SOME_SKILL and found.trials >= ENOUGH_TRIALS
+    bars = {
+        "type": "bar",
+        "orientation": "h",
+        "x": found.shares[order],
+        "y": places,
+        "error_x": {"array": found.spreads[order], "color": INK, "thickness": 1},
+        "marker": {"color": BLUE if is_of_use else GREY},
+        "hoverinfo": "x",
+    }
+    x = axis("importance", rangemode="nonnegative", hoverformat=".3f")
+    y = axis("", tickvals=places, ticktext=[label(names[at]) for at in order], showgrid=False)
+    return chart([bars], x, y, height=100 + 20 * len(names), showlegend=False)
+
+
+def _strands(name: str, heights: Floats, rows: Rows, **line: object) -> Spec:
+    x = np.tile(np.r_[np.arange(heights.shape[1]), np.nan], len(rows))
+    y = np.column_stack([heights[rows], np.full(len(rows), np.nan)])
+    return lines(name, x, y.ravel().round(4), **line)
+
+
+def _marks(position: int, scale: Scale) -> list[Spec]:
+    values, texts = scale.ticks()
+    style = {"showarrow": False, "xanchor": "left", "font": {"size": 10}, "bgcolor": "#ffffffcc"}
+    marks = [
+        {"x": position, "y": height, "text": text, **style}
+        for height, text in zip(scale.fraction(values).tolist(), texts, strict=True)
+    ]
+    return marks[:: 1 + len(marks) // 20]
