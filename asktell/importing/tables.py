@@ -62,11 +62,18 @@ def _find_header(
             for _, header in _split(line.lstrip("%# "), delimiter, 0):
                 places = _places([cell.removeprefix("'") for cell in header], line, names)
                 candidates.append(
-                    (len(names.missing(places)), -len(header), number, delimiter, header, places)
+                    (
+                        len(names.missing(places)),
+                        number,
+                        DELIMITERS.index(delimiter) if len(header) > 1 else 9,
+                        delimiter,
+                        header,
+                        places,
+                    )
                 )
     if not candidates:
         raise InputError("it is empty")
-    _, _, number, delimiter, header, places = min(candidates, key=lambda candidate: candidate[:3])
+    _, number, _, delimiter, header, places = min(candidates, key=lambda candidate: candidate[:3])
     if missing := names.missing(places):
         unused = [
             name for kind, name in places if kind == "outputs" and name not in names.problem.needed
@@ -79,7 +86,8 @@ def _find_header(
             f"{printable(', '.join(header))}. If it has another name, add --column '{missing[0]}={guess}'"
         )
     for kind, name in places:
-        if name and kind != "details" and places.count((kind, name)) > 1:
+        is_wanted = kind == "params" or name in names.problem.needed
+        if is_wanted and kind != "details" and places.count((kind, name)) > 1:
             raise InputError(f"line {number} has two columns for {name!r}; rename or remove one")
     return delimiter, number, header, places
 

@@ -1,0 +1,84 @@
+"""Wrappers written for Dakota and NOMAD."""
+
+import json
+
+import pytest
+
+import asktell
+from asktell import AsktellError, Choice, Integer, Simulator, Study
+
+VARIABLES = {"alloy": Choice(["ti64"]), "ribs": Integer(7, 7), "chord": (0.375, 0.375)}
+
+
+@pytest.fixture
+def run(tmp_path):
+    def run(script, command=("driver",), variables=VARIABLES, **keys):
+        (tmp_path / "driver").write_text(f"#!/bin/sh\n{script}\n")
+        (tmp_path / "driver").chmod(0o755)
+        study = Study(
+            variables, path=tmp_path / "s.db", minimize="mass", constraints="overstress <= 0"
+        )
+        asktell.run(study, Simulator(command, **{"protocol": "dakota"} | keys))
+        return study.best.outputs
+
+    return run
+
+
+def test_dakotas_parameters_file(run, tmp_path):
+    run('[ "$1" = "$DAKOTA_PARAMETERS_FILE" ] && echo 1 0 > "$2"')
+    lines = (tmp_path / "s.runs/0001/params.in").read_text().splitlines()
+    assert lines[1] == " " * 22 + "3.750000000000000e-01 chord"
+    assert [line.strip() for line in lines[2:]] == [
+        "7 ribs", "ti64 alloy", "2 functions", "1 ASV_1:mass", "1 ASV_2:overstress", "1 derivative_variables",
+        "1 DVV_1:chord", "0 analysis_components", "1 eval_id", "0 metadata",
+    ]  # fmt: skip
+
+
+@pytest.mark.parametrize("format", ["aprepro", "json"])
+def test_dakotas_other_formats(run, tmp_path, format):
+    run("echo 1 0 > out", parameters_format=format, parameters_file="in", results_file="out")
+    content = (tmp_path / "s.runs/0001/in").read_text()
+    if format == "json":
+        assert json.loads(content)["variables"][2] == {"label": "alloy", "value": "ti64"}
+    else:
+        assert " " * 20 + '{ alloy           =                 "ti64" }\n' in content
+
+
+@pytest.mark.parametrize(
+    "results",
+    [
+        "2.5D+03 -1",
+        "2500 f\n-1 g\n[ 1 2 ]",
+        "-1 overstress\n2500 mass",
+        '{"functions": {"mass": 2500, "overstress": -1}}',
+    ],
+)
+def test_dakotas_results_decide_whatever_the_exit_code(run, results):
+    assert run(f"echo '{results}' > $2; exit 1") == {"mass": 2500, "overstress": -1}
+
+
+@pytest.mark.parametrize(
+    ("script", "reason"),
+    [
+        ("echo ' FAILED: no mesh' > $2", "no mesh"),
+        ("""echo '{"fail": "true"}' > $2""", "a failure"),
+        ("""echo '{"fail": true}' > $2""", "a failure"),
+        ("echo 1 2 3 > $2", "3 values"),
+        ("echo nan 0 > $2", "nan"),
+        ("echo 1 0 > $2; exit 255", "exit code 255"),
+        ("echo oops >&2; exit 2", "no usable results.out.*oops"),
+    ],
+)
+def test_dakotas_failures(run, script, reason):
+    with pytest.raises(AsktellError, match=reason):
+        run(script)
+
+
+def test_nomad(run):
+    keys = {
+        "protocol": "nomad",
+        "variables": {"a": (0.375, 0.375), "n": Integer(7, 7)},
+        "responses": ["mass", "-", "overstress"],
+    }
+    outputs = run("read a n < $1; echo $a 1 -$n; echo done", ["$sh", "driver"], **keys)
+    assert outputs == {"mass": 0.375, "overstress": -7}

@@ -1,0 +1,66 @@
+"""The README's and the tutorial's examples, run as they are printed."""
+
+import re
+import shutil
+import subprocess
+import sys
+
+import asktell
+from asktell.cli.app import app
+from support import ROOT, need
+
+README = (ROOT / "README.md").read_text()
+
+
+def blocks(text, language):
+    return re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL)
+
+
+def test_the_tutorial(project):
+    text = (ROOT / "docs/tutorial.md").read_text()
+    for name, content in re.findall(
+        r"^`(\S+)`:\n\n```\w+\n(.*?)```", text, re.DOTALL | re.MULTILINE
+    ):
+        (project.home / name).write_text(content)
+    for command in re.findall(r"^\$ asktell (.*)", text, re.MULTILINE):
+        project.cli(*command.split())
+    study = asktell.Study.open(project.home / "study.db")
+    assert study.trials[0].value == 66.67 and study.best.value < 60 and len(study.trials) == 40
+    assert (project.home / "study.html").exists()
+
+
+def test_the_readmes_commands(project):
+    for command in re.findall(r"^asktell ([^#\n]*)", blocks(README, "sh")[0], re.MULTILINE):
+        output = project.cli(*command.split()).stdout
+    assert output.startswith("Best: trial")
+
+
+def test_the_readmes_study_file(project):
+    need("ngspice")
+    (project.home / "study.toml").write_text(blocks(README, "toml")[0])
+    deck = shutil.copy(ROOT / "examples/ngspice/filter.cir.in", project.home)
+    with open(deck, "r+") as file:
+        text = re.sub(r"\{c[35]\}", "{c1}", file.read()).replace("{l4}", "{l2}")
+        (
+            file.seek(0),
+            file.write(text.replace(".end", ".measure ac ripple param='top-bottom'\n.end")),
+        )
+    assert "Best: trial" in project.cli("run", "study.toml", "--budget", "6").stdout
+
+
+def test_the_readmes_python(tmp_path):
+    output = subprocess.check_output(
+        [sys.executable, "-c", blocks(README, "python")[0]], cwd=tmp_path
+    )
+    assert b"'ribs': 2" in output
+
+
+def test_the_manual_covers_every_command_and_key_and_its_links_hold():
+    manual = {page: page.read_text() for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]}
+    for command in app.registered_commands:
+        assert f"| `{command.name or command.callback.__name__}" in manual[ROOT / "docs/cli.md"]
+    for key in asktell.Simulator.__dataclass_fields__:
+        assert re.search(rf"`\[?{key}\b", manual[ROOT / "docs/study-file.md"]), key
+    for page, text in manual.items():
+        for target in re.findall(r"\]\(([^)#]+)", text):
+            assert (page.parent / target).exists(), (page, target)
