@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from asktell.interop.scipy import minimize, scipy_method
     from asktell.problem.variables import Choice, Integer, Real
     from asktell.runner.api import run, run_async
+    from asktell.search.catalog import register_strategy
     from asktell.simulator.simulator import Simulator
     from asktell.study.study import Study
     from asktell.study.trial import Trial
@@ -22,6 +23,7 @@ __all__ = [
     "Study",
     "Trial",
     "minimize",
+    "register_strategy",
     "run",
     "run_async",
     "scipy_method",
@@ -38,6 +40,7 @@ _HOMES = {
     "Trial": "study.trial",
     "minimize": "interop.scipy",
     "scipy_method": "interop.scipy",
+    "register_strategy": "search.catalog",
     "run": "runner.api",
     "run_async": "runner.api",
 }

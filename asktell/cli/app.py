@@ -182,6 +182,16 @@ def import_results(
 
 
 @app.command()
+def strategies(
+    name: Annotated[str | None, typer.Argument(help="Show this one's source and options.")] = None,
+) -> None:
+    """List the search strategies."""
+    from asktell.cli import methods
+
+    methods.describe(name) if name else methods.list_all()
+
+
+@app.command()
 def ask(database: Database) -> None:
     """Print the next trial as JSON, or null with exit code 3."""
     from asktell.cli import exchanging

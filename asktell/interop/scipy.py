@@ -101,7 +101,8 @@ def _read_constraints(
         constraints if isinstance(constraints, list | tuple) else [constraints]
     ):
         if isinstance(given, LinearConstraint):
-            matrix = given.A @ np.eye(len(x))  # dense, whatever it was
+            any_matrix: Any = given.A
+            matrix = any_matrix @ np.eye(len(x))  # dense, whatever it was
             sides = [" + ".join(f"{a} * x{i}" for i, a in enumerate(row)) for row in matrix]
         else:
             if isinstance(given, dict):  # of type "ineq", it holds where its function is at least 0

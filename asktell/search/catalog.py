@@ -1,40 +1,113 @@
 """The strategies by name."""
 
+import inspect
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from importlib.metadata import entry_points
+from typing import Any
 
-from asktell.errors import InputError, located, suggest
-from asktell.search import de, pareto_de
+from asktell.errors import InputError, closest, located
+from asktell.problem.problem import Problem
 from asktell.search.auto import front
 from asktell.search.auto import strategy as auto
+from asktell.search.custom import Custom, UserStrategy
+from asktell.search.methods import (
+    chaotic_de,
+    crs,
+    de,
+    depd,
+    drift_free,
+    epsilon_de,
+    fsa_de,
+    ga,
+    gende,
+    hde,
+    islands,
+    jde,
+    local_de,
+    opposition,
+    pareto_de,
+)
+from asktell.search.methods.method import FilterOptions, Method
 from asktell.search.strategy import Strategy
 from asktell.settings import build
 
+ENTRY_POINTS = "asktell.strategies"
 
-class Entry(NamedTuple):
-    options: Callable[..., Any]
-    for_one_objective: Callable[[Any], Strategy]
-    for_several: Callable[[Any], Strategy] | None = None
-
-
-_STRATEGIES = {
-    "auto": Entry(auto.Options, auto.Auto, front.AutoFront),
-    "fde": Entry(de.FilteredOptions, de.FilteredDifferentialEvolution),
-    "de": Entry(de.Options, de.DifferentialEvolution),
-    "gde3": Entry(pareto_de.Options, pareto_de.GDE3, pareto_de.GDE3),
-    "demo": Entry(pareto_de.Options, pareto_de.DEMO, pareto_de.DEMO),
+METHODS: dict[str, type[Method]] = {
+    "de": de.DE,
+    "fde": de.FDE,
+    "jde": jde.JDE,
+    "fsa-de": fsa_de.FSADE,
+    "gende": gende.GenDE,
+    "depd": depd.DEPD,
+    "drift-free": drift_free.DriftFreeDE,
+    "epsilon-de": epsilon_de.EpsilonDE,
+    "ode": opposition.ODE,
+    "aode": opposition.AODE,
+    "local-de": local_de.LocalDE,
+    "hde": hde.HDE,
+    "chaotic-de": chaotic_de.ChaoticDE,
+    "islands": islands.IslandDE,
+    "crs": crs.CRS,
+    "ga": ga.GA,
+    "gde3": pareto_de.GDE3,
+    "demo": pareto_de.DEMO,
+    "nsde": pareto_de.NSDE,
 }
+_BUILT_IN: dict[str, Callable[..., Any]] = {"auto": auto.Options, **METHODS}
+_registered: dict[str, Callable[..., UserStrategy]] = {}
 
 
-def create_strategy(spec: Mapping[str, Any], objectives: int) -> Strategy:
+def register_strategy(name: str, factory: Callable[..., UserStrategy]) -> None:
+    """Make `strategy=name` mean `factory(dimension, **options)`, in this process."""
+    if name in _BUILT_IN:
+        raise InputError(f"{name!r} is one of asktell's own strategies; choose another name")
+    if not isinstance(name, str) or not callable(factory):
+        raise InputError("register_strategy takes a name and a class")
+    _registered[name] = factory
+
+
+def strategy_names() -> list[str]:
+    return list(dict.fromkeys([*_BUILT_IN, *_registered, *entry_points(group=ENTRY_POINTS).names]))
+
+
+def factory_of(name: str) -> Callable[..., Any]:
+    if factory := _BUILT_IN.get(name) or _registered.get(name):
+        return factory
+    if name not in (names := strategy_names()):
+        raise _unknown("strategy", name, names)
+    loaded: Callable[..., Any] = entry_points(group=ENTRY_POINTS)[name].load()
+    return loaded
+
+
+def options_of(name: str) -> dict[str, Any]:
+    """Each option's default."""
+    parameters = list(inspect.signature(factory_of(name)).parameters.values())
+    if name not in _BUILT_IN:
+        parameters = [*inspect.signature(FilterOptions).parameters.values(), *parameters[1:]]
+    return {parameter.name: parameter.default for parameter in parameters}
+
+
+def create_strategy(spec: Mapping[str, Any], problem: Problem) -> Strategy:
     """A strategy in its first state, from its `name` and options."""
     options = dict(spec)
-    name = options.pop("name")
-    if name not in _STRATEGIES:
-        raise InputError(f"unknown strategy {name!r}. {suggest(name, _STRATEGIES)}")
-    entry = _STRATEGIES[name]
+    name, has_several = options.pop("name"), len(problem.objectives) > 1
+    factory, known = factory_of(name), list(options_of(name))
     with located(f"strategy {name!r}"):
-        if not (create := entry.for_one_objective if objectives == 1 else entry.for_several):
-            able = ", ".join(name for name, entry in _STRATEGIES.items() if entry.for_several)
-            raise InputError(f"it takes one objective; for several use one of: {able}")
-        return create(build(entry.options, options))
+        for key in options.keys() - known:
+            raise _unknown("option", key, known)
+        if name == "auto":
+            return (front.AutoFront if has_several else auto.Auto)(build(factory, options))
+        if name not in METHODS:
+            shared = {key: options.pop(key) for key in list(options) if key in ("filter", "trials")}
+            own = build(factory, options, problem.space.dimension)
+            return Custom(name, own, build(FilterOptions, shared).chosen_filter())
+        if has_several and not METHODS[name].several_objectives:
+            able = ", ".join(name for name, method in METHODS.items() if method.several_objectives)
+            raise InputError(f"it takes one objective; for several use one of: auto, {able}")
+        return build(METHODS[name], options).create(problem)
+
+
+def _unknown(kind: str, word: str, known: list[str]) -> InputError:
+    guess = f" Did you mean {likely!r}?" if (likely := closest(word, known)) else ""
+    return InputError(f"unknown {kind} {word!r}.{guess} Use one of: {', '.join(known)}.")

@@ -44,6 +44,21 @@ def inherit(
         mutants[:, axes] = np.where(is_kept, base[..., axes], fresh)
 
 
+def recombine(
+    rng: np.random.Generator, space: Space, trials: Floats, members: Floats, parent: int
+) -> None:
+    """Where a trial has a choice that came of arithmetic, and not from a member, put the parent's,
+    another member's, or any."""
+    if (axes := space.unordered).size:
+        own, draws = trials[:, axes], rng.random((len(trials), len(axes)))
+        is_copied = (np.abs(own[:, None] - members[:, axes]) < 1e-12).any(axis=1)
+        others = members[rng.integers(len(members), size=len(trials))][:, axes]
+        fresh = np.select(
+            [draws < 0.25, draws < 0.6], [rng.random(draws.shape), others], members[parent, axes]
+        )
+        trials[:, axes] = np.where(is_copied & (draws > 0.02), own, fresh)
+
+
 def with_one_change(rng: np.random.Generator, space: Space, points: Floats) -> Floats:
     """Each point with one discrete variable changed: a choice to any other, a number by a few steps."""
     rows, axes = np.arange(len(points)), rng.choice(space.discrete, len(points))

@@ -22,7 +22,7 @@ class History:
     spare room at the end, so index them by row.
     """
 
-    def __init__(self, problem: Problem, *, noisy: bool = False) -> None:
+    def __init__(self, problem: Problem, *, noisy: bool = False, budget: int | None = None) -> None:
         self.problem = problem
         self.space = problem.space
         self.size = 0
@@ -34,6 +34,7 @@ class History:
         self.finished: list[int] = []
         #: Rows that await a result, oldest first.
         self.pending: dict[int, None] = {}
+        self.budget = budget or 0
         #: Trials that may still be handed out, if there is a budget.
         self.remaining: int | None = None
         #: For how many generations a stopping rule must see a population converge, before a restart.

@@ -10,10 +10,10 @@ FINAL = 0.15  # this share of the budget is left, when all are
 CONTENDERS = 20
 
 
-def wants_repeat(history: History, budget: int | None) -> bool:
+def wants_repeat(history: History) -> bool:
     if len(history.finished) < 2 * history.space.dimension + 4:
         return False
-    if budget and history.remaining is not None and history.remaining <= FINAL * budget:
+    if history.remaining is not None and history.remaining <= FINAL * history.budget:
         return True
     return history.size - len(history.runs) < SHARE * history.size
 

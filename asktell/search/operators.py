@@ -1,4 +1,4 @@
-"""The parts that make differential evolution's trial points, many at a time."""
+"""Crossovers, rules for the bounds and designs, on points of the unit cube."""
 
 from collections.abc import Callable
 from typing import Literal
@@ -6,37 +6,39 @@ from typing import Literal
 import numpy as np
 
 from asktell.problem.space import Floats
-from asktell.search.ranking import Rows
 
-MutationName = Literal["rand/1", "local-to-best/1"]
-
-#: (parent, best member, donors, F) -> mutants. `donors[k]` holds the k-th donor of every mutant.
-Mutation = Callable[[Floats, Floats, Floats, float], Floats]
-
-MUTATIONS: dict[MutationName, tuple[int, Mutation]] = {
-    "rand/1": (3, lambda x, best, r, f: r[0] + f * (r[1] - r[2])),
-    "local-to-best/1": (2, lambda x, best, r, f: x + f * (best - x + r[0] - r[1])),
-}
+CrossoverName = Literal["bin", "exp"]
+BoundsName = Literal["retry", "redraw", "bounce-back", "midpoint", "reflect", "clip"]
 
 
-def pick_donors(rng: np.random.Generator, size: int, parent: int, donors: int, count: int) -> Rows:
-    """For each of `count` mutants, distinct members other than the parent."""
-    keys = rng.random((count, size))
-    keys[:, parent] = 2.0
-    return keys.argsort(axis=1)[:, :donors].T
+def binomial(rng: np.random.Generator, parent: Floats, mutant: Floats, rate: float) -> None:
+    """Put the parent's coordinates into the mutant, each by its own draw, but never all."""
+    draws = rng.random(len(parent))
+    draws[int(rng.random() * len(parent))] = -1.0
+    np.copyto(mutant, parent, where=draws >= rate)
 
 
-def binomial_crossover(
-    rng: np.random.Generator, parents: Floats, mutants: Floats, rate: float | Floats
+def exponential(rng: np.random.Generator, parent: Floats, mutant: Floats, rate: float) -> None:
+    """Put the parent's coordinates into the mutant, but for one run of neighbours."""
+    n = len(parent)
+    first, length = int(rng.random() * n), 1
+    while length < n and rng.random() < rate:
+        length += 1
+    np.copyto(mutant, parent, where=(np.arange(n) - first) % n >= length)
+
+
+def binomial_crossovers(
+    rng: np.random.Generator, parents: Floats, mutants: Floats, rates: Floats
 ) -> Floats:
+    """`binomial` for many trials at once."""
     draws = rng.random(mutants.shape)
     draws[np.arange(len(draws)), (rng.random(len(draws)) * draws.shape[1]).astype(int)] = -1.0
-    return np.where(draws < rate, mutants, parents)
+    return np.where(draws < rates, mutants, parents)
 
 
-def inside_cube(points: Floats) -> Floats:
-    kept: Floats = points[(np.abs(points - 0.5) <= 0.5).all(axis=1)]
-    return kept
+def is_inside(point: Floats) -> bool:
+    coordinates = point.tolist()  # for so few numbers, Python is quicker than NumPy
+    return bool(min(coordinates) >= 0 and max(coordinates) <= 1)
 
 
 def halfway_to_bounds(parents: Floats, points: Floats) -> Floats:
@@ -44,6 +46,28 @@ def halfway_to_bounds(parents: Floats, points: Floats) -> Floats:
     return np.where(points < 0, parents / 2, np.where(points > 1, (parents + 1) / 2, points))
 
 
+def redrawn(rng: np.random.Generator, point: Floats) -> Floats:
+    return np.where(np.abs(point - 0.5) <= 0.5, point, rng.random(len(point)))
+
+
+def bounced_back(rng: np.random.Generator, point: Floats, base: Floats) -> Floats:
+    bound = np.clip(point, 0, 1)
+    return np.where(point == bound, point, base + rng.random(len(point)) * (bound - base))
+
+
 def latin_hypercube(rng: np.random.Generator, count: int, dimension: int) -> Floats:
     strata = rng.random((count, dimension)).argsort(axis=0)
     return (strata + rng.random((count, dimension))) / count
+
+
+CROSSOVERS = {"bin": binomial, "exp": exponential}
+
+#: (rng, trial, parent, the mutation's base) -> a point inside. "retry" first breeds again.
+BOUNDS: dict[BoundsName, Callable[[np.random.Generator, Floats, Floats, Floats], Floats]] = {
+    "retry": lambda rng, trial, parent, base: halfway_to_bounds(parent, trial),
+    "redraw": lambda rng, trial, parent, base: redrawn(rng, trial),
+    "bounce-back": lambda rng, trial, parent, base: bounced_back(rng, trial, base),
+    "midpoint": lambda rng, trial, parent, base: halfway_to_bounds(parent, trial),
+    "reflect": lambda rng, trial, parent, base: np.abs(trial - 2 * np.rint(trial / 2)),
+    "clip": lambda rng, trial, parent, base: np.clip(trial, 0, 1),
+}

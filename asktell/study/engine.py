@@ -283,7 +283,7 @@ def check_definition(definition: Definition) -> None:
     from asktell.search.stopping import StopRules
 
     problem = definition.problem()
-    create_strategy(definition.strategy, len(problem.objectives))
+    create_strategy(definition.strategy, problem)
     with located("stop"):
         rules = build(StopRules, definition.stop)
         if len(problem.objectives) > 1 and (rules.criteria or rules.target is not None):

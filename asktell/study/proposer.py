@@ -30,7 +30,9 @@ class Proposer:
         self.epoch = ledger.epoch
         self._definition = ledger.definition
         self._problem = ledger.problem
-        self._history = History(ledger.problem, noisy=ledger.definition.noise)
+        self._history = History(
+            ledger.problem, noisy=ledger.definition.noise, budget=ledger.definition.budget
+        )
         self._rules = StopRules(**ledger.definition.stop)
         self._history.watched_generations = self._rules.generations if self._rules.criteria else 0
         self._unobserved: list[Evaluation] = []
@@ -40,7 +42,7 @@ class Proposer:
 
     def restore(self, ledger: Ledger) -> None:
         """Take up the stored search state, or start afresh if it is not ours to read."""
-        self._strategy = create_strategy(self._definition.strategy, len(self._problem.objectives))
+        self._strategy = create_strategy(self._definition.strategy, self._problem)
         self._rng = np.random.default_rng([self._definition.seed, len(ledger.evaluations)])
         self._observed, self._first_own_id = 0, len(ledger.evaluations) + 1
         self._convergence: dict[str, Any] = {}
@@ -89,7 +91,7 @@ class Proposer:
         self._observe()
         if reason := self._why_converged():
             return reason
-        is_due = history.noisy and noise.wants_repeat(history, self._definition.budget)
+        is_due = history.noisy and noise.wants_repeat(history)
         found = (is_due and self._repeat()) or self._searched_point() or self._any_new_point()
         return found or (history.noisy and self._repeat()) or self._why_exhausted()
 

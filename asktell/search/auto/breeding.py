@@ -23,6 +23,6 @@ def breed(
     mutants = parents + scale * (elite - parents + members[first] - members[second])
     choices.inherit(rng, space, mutants, elite, members[first], members[second])
     rates = CROSSOVER_RATES[rng.integers(len(CROSSOVER_RATES), size=(count, 1))]
-    trials = operators.binomial_crossover(rng, parents, mutants, rates)
+    trials = operators.binomial_crossovers(rng, parents, mutants, rates)
     trials += rng.standard_normal((count, len(noise))) @ noise
     return operators.halfway_to_bounds(parents, trials)

@@ -20,6 +20,11 @@ MOST_TRIALS = 1_000
 
 @dataclass(frozen=True)
 class Options:
+    """The default, which needs the fewest runs: filtered DE with a local model and restarts.
+
+    It takes one objective or several, and sizes itself to the problem, the budget and the workers.
+    """
+
     population: int | None = None
     trials: int | None = None  # for each proposal
 

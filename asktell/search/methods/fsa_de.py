@@ -1,0 +1,100 @@
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from asktell.problem.space import Floats
+from asktell.search.methods.method import Method
+from asktell.search.operators import BoundsName
+from asktell.search.parts.control import Control
+from asktell.search.parts.differential import Differential
+from asktell.search.parts.evolution import Recipe
+from asktell.search.parts.mutation import Mutation, Scale
+from asktell.search.parts.population import Errand, Part, Population, Result
+from asktell.search.strategy import Memo
+
+
+@dataclass(frozen=True)
+class FSADE(Method):
+    """Fast self-adaptive DE, which has neither F nor CR to choose.
+
+    G. Anescu, "Gradual and Cumulative Improvements to the Classical Differential Evolution Scheme
+    through Experiments" (2016).
+    """
+
+    population: int | None = 100
+    bounds: BoundsName = "redraw"
+
+    def recipe(self, n: int) -> Recipe:
+        breeding = Differential(FromBetter(), LearntCR(), "bin", self.bounds)
+        return Recipe(breeding, extras=[Scout(limit=4 * n)], is_immediate=True)
+
+
+class FromBetter(Mutation):
+    """The base is a random member that is better than the parent; the best is its own."""
+
+    donors = 3
+
+    def mutate(self, population: Population, slot: int, F: Scale) -> tuple[Floats, Floats]:
+        order = population.order(population.state.parents)
+        base = order[int(population.rng.random() * order.index(slot))]
+        points, (a, b) = population.positions, population.donors(2, slot, shunning=[base])
+        return points[base], F * (points[a] - points[b])
+
+
+class LearntCR(Control):
+    """F is uniform for each coordinate. CR is normal, fitted to the last generation's gains."""
+
+    def begin_generation(self, population: Population) -> None:
+        notes = population.notes
+        gains, notes["gains"] = notes.get("gains"), []
+        if gains is None:
+            notes["CR"] = [0.5, 0.25]
+        elif len(gains) < 0.05 * population.size:
+            notes["CR"] = None
+        else:
+            rates, sizes = np.array(gains).T
+            mean = np.average(rates, weights=sizes / sizes.max())
+            variance = np.average((rates - mean) ** 2, weights=sizes / sizes.max())
+            notes["CR"] = [float(mean), min(max(math.sqrt(variance), 0.05), 0.25)]
+
+    def draw(self, population: Population, slot: int) -> tuple[Scale, float, Memo | None]:
+        rng, normal = population.rng, population.notes["CR"]
+        CR = min(max(float(rng.normal(*normal)), 0.0), 1.0) if normal else rng.random()
+        return rng.random(population.positions.shape[1]), CR, {"CR": CR}
+
+    def notice(self, population: Population, row: int, memo: Memo, has_won: bool) -> None:
+        old, new = population.rank(memo["parent"]), population.rank(row)
+        if has_won and 0 < (gain := old[0] - new[0] or old[1] - new[1]) < math.inf:
+            population.notes["gains"].append([memo["CR"], gain])
+
+
+@dataclass(frozen=True)
+class Scout(Part):
+    """The member that has gone longest without a gain is drawn afresh, within the population's box."""
+
+    limit: int
+
+    def between_generations(self, population: Population) -> None:
+        members = population.state.members
+        idle = population.notes.setdefault("idle", [0] * population.size)
+        slot = max(sorted(population.order(members)[1:]), key=idle.__getitem__)
+        if idle[slot] > self.limit:
+            population.send(self, members, slot=slot)
+
+    def notice(self, population: Population, row: int, memo: Memo, has_won: bool) -> None:
+        idle, has_gained = (
+            population.notes["idle"],
+            population.rank(row) < population.rank(memo["parent"]),
+        )
+        idle[memo["slot"]] = 0 if has_gained else idle[memo["slot"]] + 1
+
+    def errand(self, start: list[Result], rng: np.random.Generator, **given: Any) -> Errand:
+        points = np.array([member.point for member in start])
+        return (yield rng.uniform(points.min(axis=0), points.max(axis=0))[None])
+
+    def conclude(self, population: Population, found: list[Result], **given: Any) -> None:
+        members, slot = population.state.members, given["slot"]
+        if found and members[slot] != population.best():
+            members[slot], population.notes["idle"][slot] = found[0].row, 0

@@ -1,0 +1,74 @@
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from asktell.search.methods.de import Classic
+from asktell.search.operators import BoundsName
+from asktell.search.parts.control import Rule, between
+from asktell.search.parts.evolution import Recipe
+from asktell.search.parts.mutation import MutationName
+from asktell.search.parts.population import Errand, Part, Population, Result
+from asktell.search.parts.survival import OneToOne
+
+
+@dataclass(frozen=True)
+class ODE(Classic):
+    """Opposition-based DE: now and then the population's mirror image competes with it.
+
+    S. Rahnamayan, H. Tizhoosh and M. Salama, chapter 6 of "Advances in Differential Evolution"
+    (2008).
+    """
+
+    population: int | None = 100
+    jump_rate: float | Sequence[float] = 0.3
+    jump: Literal["opposite", "random"] = "opposite"
+
+    def recipe(self, n: int) -> Recipe:
+        return self.plain(extras=[Jump(self.jump_rate, self.jump == "random", is_paired=False)])
+
+
+@dataclass(frozen=True)
+class AODE(ODE):
+    """Adaptive opposition: F follows the population's spread, and opposites compete in pairs.
+
+    B. Bošković et al., chapter 12 of "Advances in Differential Evolution" (2008).
+    """
+
+    population: int | None = 20
+    mutation: MutationName = "rand/2"
+    F: float | Sequence[float] | Rule = "spread"
+    bounds: BoundsName = "clip"
+    jump_rate: float | Sequence[float] = 0.1
+
+    def recipe(self, n: int) -> Recipe:
+        jump = Jump(self.jump_rate, self.jump == "random", is_paired=True)
+        return self.plain(survival=OneToOne(wins_ties=False), extras=[jump])
+
+
+@dataclass(frozen=True)
+class Jump(Part):
+    """Mirrors the first population in the cube, and later ones in their own box."""
+
+    rate: float | Sequence[float]
+    is_random: bool
+    is_paired: bool
+
+    def between_generations(self, population: Population) -> None:
+        is_first = not population.state.generations
+        if is_first or population.rng.random() < between(self.rate, population.progress):
+            population.send(self, population.state.members, in_cube=is_first)
+
+    def errand(self, start: list[Result], rng: np.random.Generator, **given: Any) -> Errand:
+        points = np.array([member.point for member in start])
+        low, high = (0, 1) if given["in_cube"] else (points.min(axis=0), points.max(axis=0))
+        mirrored = rng.uniform(low, high, points.shape) if self.is_random else low + high - points
+        results = yield mirrored
+        return list(map(min, start, results)) if self.is_paired else results
+
+    def conclude(self, population: Population, found: list[Result], **given: Any) -> None:
+        if not self.is_paired:
+            return super().conclude(population, found)
+        for slot, result in enumerate(found):
+            OneToOne(wins_ties=False).admit(population, result.row, {"slot": slot})

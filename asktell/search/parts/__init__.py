@@ -1,0 +1,1 @@
+"""What the published methods are put together from. `evolution` drives the other parts."""
