@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from asktell.errors import InputError
 from asktell.problem.constraints import Constraint
-from asktell.problem.space import Floats, Space
+from asktell.problem.space import Floats, Params, Space
 from asktell.problem.variables import Choice
 
 
@@ -44,13 +44,16 @@ class Problem:
             if isinstance(variable, Choice) and any(isinstance(c, str) for c in variable.choices):
                 raise InputError(f"{name!r} is a choice of texts, so it cannot be used as a number")
 
-    def measure(self, x: Floats, outputs: Sequence[Mapping[str, Any]]) -> tuple[Floats, Floats]:
+    def measure(
+        self, points: Sequence[Params], outputs: Sequence[Mapping[str, Any]]
+    ) -> tuple[Floats, Floats]:
         """Objectives (all to be minimized) and constraint margins, a row per complete result."""
         values = {name: np.array([o[name] for o in outputs], dtype=float) for name in self.needed}
         if self.constraints or len(values) < len(self.objectives):
-            values |= self.space.columns(x)
+            x = np.array([self.space.key(params) for params in points], dtype=float)
+            values |= self.space.columns(x.reshape(-1, len(self.space.names)))
         objectives = np.array([values[name] for name in self.objectives]).T * self.signs
-        return objectives, _margins([*self.on_outputs, *self.on_variables], values, len(x))
+        return objectives, _margins([*self.on_outputs, *self.on_variables], values, len(points))
 
     def variable_margins(self, x: Floats) -> Floats:
         """Margins of the constraints that need no run, for a matrix of points."""

@@ -6,9 +6,10 @@ index. `unit` is the point in the unit cube, which leaves out constants; only th
 
 import itertools
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -34,6 +35,7 @@ class Space:
     def __init__(self, variables: Mapping[str, Variable], precision: Precision) -> None:
         self.variables = dict(variables)
         self.names = list(variables)
+        self._in_order: Callable[[Mapping[str, Any]], tuple[float, ...]] = itemgetter(*variables)
         self._indices = {
             name: {choice: index for index, choice in enumerate(variable.choices)}
             for name, variable in variables.items()
@@ -67,10 +69,12 @@ class Space:
         # Half a step of margin gives the two end values as much of the cube as the others.
         self._from = self._warp(self._low - self._step / 2)
         self._to = self._warp(self._high + self._step / 2)
+        self._span = self._to - self._from
 
     def to_unit(self, x: Floats) -> Floats:
         """One point or a matrix of them."""
-        return (self._warp(x[..., self._free]) - self._from) / (self._to - self._from)
+        free = x if self.dimension == len(self.names) else x[..., self._free]
+        return (self._warp(free) - self._from) / self._span
 
     def from_unit(self, unit: Floats, *, relaxed: bool = False) -> Floats:
         """The nearest x within the bounds and on the steps, for one point or a matrix of them.
@@ -114,8 +118,8 @@ class Space:
 
     def key(self, params: Mapping[str, Any]) -> tuple[float, ...]:
         """x as a tuple, equal for equal points. A choice that has been removed is -1."""
-        if not self._indices:
-            return tuple([params[name] for name in self.names])
+        if not self._indices and len(self.names) > 1:
+            return self._in_order(params)
         return tuple(
             self._indices[name].get(params[name], -1) if name in self._indices else params[name]
             for name in self.names

@@ -61,7 +61,7 @@ class Sieve:
             if is_lipschitz:
                 violations, predictions = self._bounds(trials, members, slopes)
             else:
-                violations, predictions = self._modelled(trials, members)
+                violations, predictions = self._modelled(trials, parent, members)
             losses = predictions - history.objectives[parent]
             merits = predictions[:, 0]
             if losses.shape[1] > 1:
@@ -103,11 +103,13 @@ class Sieve:
         ]
         return np.zeros(len(trials)), np.column_stack(columns)
 
-    def _modelled(self, trials: Floats, members: list[int]) -> tuple[Floats, Floats]:
+    def _modelled(self, trials: Floats, parent: int, members: list[int]) -> tuple[Floats, Floats]:
         history, space = self._history, self._history.space
         with one_blas_thread():
             if self._outlook is None:
-                centre = history.points[history.best_first(members)[0]]
+                # A front has no best member, and a model of one end would draw trials to it.
+                has_front = history.objectives.shape[1] > 1
+                centre = history.points[parent if has_front else history.best_first(members)[0]]
                 metric = np.eye(len(space.ordered))
                 frame = Frame(space, centre, space.ordered, metric, with_choices=True)
                 nearby = list(dict.fromkeys(history.finished[-RECENT:] + members))

@@ -4,7 +4,8 @@ Distances are in the unit cube, and a generation is as many results as the popul
 """
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -45,10 +46,9 @@ class StopRules:
         check_range("generations", self.generations, 1)
         seconds("time", self.time or 0)
 
-    @property
+    @cached_property
     def criteria(self) -> dict[str, float]:
-        given = {field.name: getattr(self, field.name) for field in fields(self)}
-        return {name: limit for name in _REASONS if (limit := given[name])}
+        return {name: limit for name in _REASONS if (limit := getattr(self, name))}
 
 
 _REASONS = {

@@ -142,6 +142,6 @@ class Standings:
         return complete
 
     def _measure(self, evaluations: list[Evaluation]) -> tuple[Floats, Floats]:
-        problem = self._ledger.problem
-        x = np.array([problem.space.key(e.params) for e in evaluations], dtype=float)
-        return problem.measure(x, [e.outputs for e in evaluations])
+        return self._ledger.problem.measure(
+            [e.params for e in evaluations], [e.outputs for e in evaluations]
+        )

@@ -1,0 +1,1 @@
+"""Each named method beside the figures that were published for it."""
