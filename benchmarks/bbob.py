@@ -8,6 +8,7 @@ import argparse
 import itertools
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import cocoex
 import numpy as np
@@ -30,7 +31,9 @@ GROUPS = {
 }
 
 
-def targets_reached(name: str, workers: int, n: int, instance: int, function: int) -> list[int]:
+def targets_reached(
+    name: str | dict[str, Any], workers: int, n: int, instance: int, function: int
+) -> list[int]:
     problem = cocoex.BareProblem("bbob", function, n, instance)
     box, least = np.array([[-5.0, 5.0]] * n), problem.best_value()
     seed = 100 * instance + function

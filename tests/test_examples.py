@@ -85,22 +85,20 @@ def test_the_ethanol_reactor(project):
     assert 17_500 < best(project).value < 20_404
 
 
+def test_replanning_beats_the_fixed_plan():
+    command = [sys.executable, ROOT / "examples/ethanol/replan.py", "100"]
+    *_, fixed, replanned = subprocess.check_output(command, text=True).splitlines()
+    assert 15_000 < float(fixed.split()[-1]) < float(replanned.split()[-1])
+
+
+def test_the_strategy_of_ones_own():
+    output = subprocess.check_output([sys.executable, ROOT / "examples/own_strategy.py"])
+    assert float(output.split()[0]) < 1e-3
+
+
 def test_the_dispatch_of_13_units(project):
-    published = [
-        628.3180,
-        149.1094,
-        223.3226,
-        109.8650,
-        109.8618,
-        109.8656,
-        109.7912,
-        60,
-        109.8664,
-        40,
-        40,
-        55,
-        55,
-    ]
+    published = [628.3180, 149.1094, 223.3226, 109.8650, 109.8618, 109.8656, 109.7912]
+    published += [60, 109.8664, 40, 40, 55, 55]
     assert printed("dispatch/cost.py", *published) == pytest.approx(17963.9571, abs=1e-3)
     adopt(project, "dispatch")
     project.cli("run", "study.toml", "--budget", "60", "--workers", "1")

@@ -66,8 +66,10 @@ class Sieve:
             merits = predictions[:, 0]
             if losses.shape[1] > 1:
                 known = history.objectives[members]
-                losses /= np.ptp(np.where(np.isfinite(known), known, 0), axis=0) + 1e-300
-                merits = losses.sum(axis=1)
+                scales = np.ptp(np.where(np.isfinite(known), known, 0), axis=0) + 1e-300
+                # How far a trial lies ahead of all members, which favours gaps and the front's ends.
+                merits = -((known - predictions[:, None]) / scales).max(axis=2).min(axis=1)
+                losses /= scales
         pick = int(np.lexsort((merits, violations))[0])
         # With no slope, or no sound parent, a prediction cannot rule anything out.
         is_blind = is_lipschitz and not any(slopes)

@@ -88,18 +88,16 @@ def _opposition() -> list[Row]:
         ("ode, falling rate", {"name": "ode", "jump_rate": [0.6, 0]}, 6080, 14270),
     ]
     return [
-        Row(label, strategy, Reach(problem, 1e-8, published, budget=budget))
+        Row(label, strategy, Reach(problem, 1e-8, published, budget=200_000))
         for label, strategy, *figures in counts
-        for problem, published, budget in zip(
-            (powers, exponential), figures, (50_000, 100_000), strict=True
-        )
+        for problem, published in zip((powers, exponential), figures, strict=True)
     ]
 
 
 def _book() -> list[Row]:
     sphere, ridge = classic("sphere", 5, 100), classic("ridge", 5, 100)
     either_or = {"name": "de", "mutation": "either-or", "F": 1, "K": 1 / 3, "bounds": "bounce-back"}
-    rising = {"F": [0.4, 0.9], "dither": "budget"}
+    rising = {"F": [0.5, 1.0], "dither": "budget"}
     floor = classic("floor", 5, 5.12)
     islands = {"name": "islands", "islands": 16, "population": 320, "F": 0.8}
     return [
