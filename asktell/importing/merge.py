@@ -2,6 +2,7 @@
 
 import math
 import time
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
@@ -118,16 +119,16 @@ def _value(variable: Variable, given: Any) -> Any:
         return cells.lone_number(given)
     if given in variable.choices:
         return given
-    alike = [
-        choice
-        for choice in variable.choices
-        if str(choice).strip().casefold() == given.strip().casefold()
-    ]
+    alike = [choice for choice in variable.choices if _folded(str(choice)) == _folded(given)]
     with suppress(InputError):
         alike = alike or [
             choice for choice in variable.choices if choice == cells.lone_number(given)
         ]
     return alike[0] if len(alike) == 1 else given
+
+
+def _folded(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).strip().casefold()
 
 
 def _result(problem: Problem, evaluation: Evaluation) -> object:

@@ -48,7 +48,8 @@ def _anescu() -> list[Row]:
         Reach(off_centre(classic("Alpine", 10, 10)), 1e-3, 11239),
         Reach(classic("Schwefel", 10, 500), 0.419, 9245),
         Reach(off_centre(classic("Ackley", 10, 30)), 1e-3, 14049),
-    ) + _rows("fsa-de", {"name": "fsa-de", "population": 200}, Reach(KEANE, 0.00747, 25316))
+        Reach(KEANE, 0.00747, 25316),
+    )
 
 
 def _ali_and_torn() -> list[Row]:

@@ -42,6 +42,7 @@ def load(tmp_path):
             for e in ("utf-8-sig", "utf-16", "utf-16-le", "cp1252")
         ),
         CLEAN.replace("\n", "\r"),
+        CLEAN.replace("ï", "i\N{COMBINING DIAERESIS}"),
         CLEAN.replace(",", "\t"),
         CLEAN.replace(",", " , "),
         "sep=;\nwidth;ribs;alloy;mass\n1.234,5;2;al;0,25\n3;9;Tï;-1.500\n",

@@ -41,7 +41,7 @@ class Preset(Control):
 
     def draw(self, population: Population, slot: int) -> tuple[Scale, float, Memo | None]:
         F = population.notes["F"]
-        if self.dither == "trial" and not isinstance(self.F, float | int | str):
+        if self.dither == "trial" and isinstance(self.F, (list, tuple)):
             F = between(self.F, population.rng.random())
         if self.jitter:
             F = F * (1 + self.jitter * (population.rng.random(population.positions.shape[1]) - 0.5))
