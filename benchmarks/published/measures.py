@@ -69,7 +69,8 @@ class After:
 
 @dataclass(frozen=True)
 class SetA:
-    """Runs to convergence. The evaluations are each function's mean over its successes, summed."""
+    """Runs to convergence. The evaluations are a sum over the functions of the mean over their
+    successes, or over all runs where there is none."""
 
     per_variable: int
     #: Out of 900.
@@ -80,19 +81,21 @@ class SetA:
     singly: Sequence[tuple[str, int]] = ()
     runs: int = 5
 
-    def run(self, strategy: Strategy, seed: int) -> list[float]:
+    def run(self, strategy: Strategy, seed: int) -> list[tuple[int, bool]]:
         return [self._converge(problem, strategy, seed) for problem in SET_A]
 
-    def lines(self, found: Sequence[list[float]]) -> Iterator[Line]:
-        counts = np.ma.masked_invalid(found)
-        rates = dict(zip((p.name for p in SET_A), 100 * counts.count(0) / len(found), strict=True))
-        total = counts.mean(axis=0)[: None if self.with_levy else -1].filled(math.nan).sum()
+    def lines(self, found: Sequence[list[tuple[int, bool]]]) -> Iterator[Line]:
+        counts, wins = np.transpose(found)
+        rates = dict(zip((p.name for p in SET_A), 100 * wins.mean(axis=1), strict=True))
+        means = np.average(counts, axis=1, weights=wins + ~wins.any(axis=1, keepdims=True))
+        total = means[: None if self.with_levy else -1].sum()
         yield "set A: evaluations", total, self.evaluations or math.nan
-        yield "set A: successes of 900", sum(rates.values()), self.successes or math.nan
+        if self.successes:
+            yield "set A: successes of 900", sum(rates.values()), self.successes
         for name, published in self.singly:
             yield f"{name}: successes of 100", rates[name], published
 
-    def _converge(self, problem: Problem, strategy: Strategy, seed: int) -> float:
+    def _converge(self, problem: Problem, strategy: Strategy, seed: int) -> tuple[int, bool]:
         sized = strategy | {"population": self.per_variable * len(problem.box)}
         study = _study(problem, sized, seed, budget=100_000, stop={"diff": 1e-6})
         for trial in study:
@@ -100,7 +103,7 @@ class SetA:
             if (engine_of(study).evaluation(trial.id).memo or {}).get("restarts"):
                 break
             study.tell(trial, problem.f(trial.x))
-        return trial.id if study.best.value - problem.least <= 1e-4 else math.nan
+        return trial.id, study.best.value - problem.least <= 1e-4
 
 
 @dataclass(frozen=True)

@@ -129,6 +129,13 @@ def test_an_idle_variable_stays_idle_in_a_converged_search(tmp_path):
     assert Page(study, tmp_path).importances()["x2"] < 0.02
 
 
+def test_the_last_digits_of_a_long_search_do_not_decide_what_matters(tmp_path):
+    study = Study([(0, 1)] * 12, strategy={"name": "de", "population": 40}, budget=2000, seed=1)
+    finish(study, lambda x: float(0.4 ** np.arange(12) @ (x - 0.3) ** 2))
+    shares = Page(study, tmp_path).importances()
+    assert shares["x0"] > 10 * max(shares[f"x{i}"] for i in range(5, 12))
+
+
 def test_importance_of_pure_noise_is_not_trusted(tmp_path):
     rng = np.random.default_rng(1)
     page = Page(filled(lambda a, b: rng.random(), 200), tmp_path)

@@ -42,11 +42,13 @@ def estimate(scales: Sequence[Scale], columns: Sequence[Floats], y: Floats) -> I
         return None
     blocks = [_encode(scale, column[rows]) for scale, column in zip(scales, columns, strict=True)]
     owners = np.repeat(np.arange(len(blocks)), [block.shape[1] for block in blocks])
-    x, ranks = np.hstack(blocks), _ranks(y[rows])
     with one_blas_thread():
+        order = _farthest_first(x := np.hstack(blocks))
+        x, y = x[order], y[rows[order]]
+        ranks = _ranks(y, landmarks=y[:FEWEST])
         found = [_validate(BoostedTrees, np.apply_along_axis(binned, 0, x), ranks, owners)]
-        if len(rows) <= MOST_KRIGED:
-            found += [_validate(Kriging, x, target, owners) for target in (ranks, y[rows])]
+        if len(y) <= MOST_KRIGED:
+            found += [_validate(Kriging, x, target, owners) for target in (ranks, y)]
     return max(found, key=lambda importance: importance.skill)
 
 
@@ -79,7 +81,17 @@ def _spread_out(scales: Sequence[Scale], columns: Sequence[Floats]) -> Rows:
         for scale, column in zip(scales, columns, strict=True)
     ]
     _, firsts = np.unique(np.column_stack(cells), axis=0, return_index=True)
-    return evenly(np.sort(firsts), MOST)
+    return evenly(np.sort(firsts), 5 * MOST)
+
+
+def _farthest_first(x: Floats) -> Rows:
+    """Up to MOST rows, each as far as can be from those before it."""
+    squares, room, order = (x * x).sum(axis=1), np.full(len(x), np.inf), [0]
+    for _ in range(min(len(x), MOST) - 1):
+        room = np.minimum(room, squares - 2 * (x @ x[order[-1]]) + squares[order[-1]])
+        room[order[-1]] = -np.inf
+        order.append(int(room.argmax()))
+    return np.array(order)
 
 
 def _encode(scale: Scale, column: Floats) -> Floats:
@@ -89,8 +101,9 @@ def _encode(scale: Scale, column: Floats) -> Floats:
     return np.asarray(column[:, None] == commonest, dtype=float)
 
 
-def _ranks(values: Floats) -> Floats:
-    """Ranks keep a penalty or a long tail from deciding everything."""
-    ordered = np.sort(values)
-    ranks = np.searchsorted(ordered, values) + np.searchsorted(ordered, values, side="right")
-    return np.asarray(ranks, dtype=float)
+def _ranks(values: Floats, landmarks: Floats) -> Floats:
+    """Ranks keep a penalty or a long tail from deciding everything. They are taken among landmarks,
+    or else the last digits of a converged search would count as much as its first gains."""
+    levels, counts = np.unique(np.r_[landmarks, values.min(), values.max()], return_counts=True)
+    scale = abs(levels).max()  # so that differences are finite
+    return np.interp(values / scale, levels / scale, np.cumsum(counts) - counts / 2)
