@@ -156,6 +156,16 @@ def test_a_constrained_front(strategy, budget):
     assert 0.09 <= costs[0] < 0.12 and costs[-1] > 0.95 and np.diff(costs).max() < 0.1
 
 
+@pytest.mark.parametrize("seed", [2, 3])
+def test_a_concave_front_does_not_stay_shrunk_to_one_end(seed):
+    def zdt2(x):
+        g = 1 + 9 * x[1:].mean()
+        return {"f1": x[0], "f2": g - x[0] ** 2 / g}
+
+    study = finish(Study([(0, 1)] * 10, minimize=["f1", "f2"], budget=150, seed=seed), zdt2)
+    assert np.ptp([trial.x[0] for trial in study.pareto]) > 0.8
+
+
 def test_crowding():
     assert crowding_distances(np.array([[0, 4], [1, 2], [3, 1], [4, 0.0]])).tolist() == [
         np.inf,

@@ -26,6 +26,8 @@ from asktell.search.threads import one_blas_thread
 
 POPULATION = 200
 LOCAL_SHARE = 0.5
+NARROW = 0.05  # of the cube, in every variable
+LEAPING_SHARE = 0.6  # of the proposals for a front that is so narrow
 
 
 class AutoFront:
@@ -89,6 +91,9 @@ class AutoFront:
         )
         nearby = list(dict.fromkeys(history.finished[-RECENT:] + members.tolist()))
         outlook = Outlook(history, nearby, frame, self._tuning, caution=self.state["caution"])
+        is_narrow = np.ptp(history.points[front], axis=0).max() < NARROW
+        if is_narrow and rng.random() < LEAPING_SHARE:
+            return self._leap(history, rng, outlook)
         trials = self._trials(history, rng, outlook, history.points[members], history.points[front])
         violations, room = outlook.assess(trials)
         predictions, known = outlook.predict(trials), history.objectives[front]
@@ -103,6 +108,15 @@ class AutoFront:
         ranked = outlook.shortlist(-lead, violations, room, rng.uniform(0, 0.4) ** 2)
         pick = next((index for index in ranked if history.admits(trials[index])), ranked[0])
         return Proposal(trials[pick], None, float(predictions[pick, 0]), len(trials) - 1)
+
+    def _leap(self, history: History, rng: np.random.Generator, outlook: Outlook) -> Proposal:
+        """Redraw one variable. A front that has shrunk to one of its ends breeds only small steps,
+        and its models know nothing of the way out."""
+        n = history.space.dimension
+        trials = np.tile(outlook.frame.centre, (n, 1))
+        np.fill_diagonal(trials, rng.random(n))
+        trials = repaired(history.problem, rng.permutation(trials), rng.uniform(0, 0.1, n))
+        return Proposal(trials[outlook.assess(trials)[0].argmin()])
 
     def _trials(
         self,
