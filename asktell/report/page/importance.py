@@ -106,4 +106,4 @@ def _ranks(values: Floats, landmarks: Floats) -> Floats:
     or else the last digits of a converged search would count as much as its first gains."""
     levels, counts = np.unique(np.r_[landmarks, values.min(), values.max()], return_counts=True)
     scale = abs(levels).max()  # so that differences are finite
-    return np.interp(values / scale, levels / scale, np.cumsum(counts) - counts / 2)
+    return np.asarray(np.interp(values / scale, levels / scale, np.cumsum(counts) - counts / 2))

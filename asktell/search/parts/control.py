@@ -33,7 +33,7 @@ class Preset(Control):
         if isinstance(self.F, str):
             rule = _by_values if self.F == "values" else _by_spread
             population.notes["F"] = max(rule(population), self.least_F)
-        elif isinstance(self.F, Sequence):
+        elif isinstance(self.F, (list, tuple)):
             share = population.progress if self.dither == "budget" else population.rng.random()
             population.notes["F"] = between(self.F, share)
         else:
