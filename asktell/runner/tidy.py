@@ -35,8 +35,5 @@ class Tidier:
             for attempt, _ in finished:
                 del self._candidates[attempt.name]
         for attempt, state in finished:
-            folder = RunFolder(self._home / attempt.folder)
-            if (state == State.COMPLETE or self._keep == "none") and folder.belongs_to(
-                attempt.name
-            ):
-                folder.remove()
+            if state == State.COMPLETE or self._keep == "none":
+                RunFolder(self._home / attempt.folder).discard(attempt.name)

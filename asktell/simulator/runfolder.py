@@ -166,6 +166,25 @@ class RunFolder:
     def remove(self) -> None:
         shutil.rmtree(self.path, ignore_errors=True)
 
+    def discard(self, name: str) -> None:
+        """Remove the folder if it bears this name, which goes last: a kill may cut this short."""
+        with suppress(OSError):
+            if self.belongs_to(name):
+                mark = self._control / "name"
+                for entry in [*self._control.iterdir(), *self.path.iterdir()]:
+                    if entry not in (mark, self._control):
+                        self._delete(entry)
+                mark.unlink()
+        for emptied in (self._control, self.path):
+            with suppress(OSError):
+                emptied.rmdir()
+
+    def _delete(self, entry: Path) -> None:
+        if entry.is_dir() and not entry.is_symlink():
+            shutil.rmtree(entry, ignore_errors=True)
+        else:
+            entry.unlink(missing_ok=True)
+
     def _write(self, name: str, content: str) -> None:
         (self._control / name).write_bytes(os.fsencode(content))
 

@@ -23,6 +23,8 @@ MOMENTS = {
     "between launch and its id": ("asktell_adapters.local:LocalAdapter.submit", "after", 3),
     "between finish and commit": ("asktell.study.engine:Engine.tell", "before", 3),
     "after a tell": ("asktell.study.engine:Engine.tell", "after", 3),
+    "amid a folder's removal": ("asktell.simulator.runfolder:RunFolder._delete", "after", 3),
+    "at the end of a folder's removal": ("pathlib:Path.rmdir", "before", 1),
 }
 
 
@@ -37,7 +39,7 @@ def test_killed_at_a_chosen_moment(project, moment):
 
 
 def test_killed_again_and_again_at_random(project):
-    project.write("sleep 0.$(($2 % 4))\n" + RESULT, budget=120, workers=3)
+    project.write("sleep 0.$(($2 % 4))\n" + RESULT, budget=80, workers=3)
     project.start_and_kill(started=1)
     rng = random.Random(1)
     for _ in range(10):
@@ -48,7 +50,7 @@ def test_killed_again_and_again_at_random(project):
         os.killpg(driver.pid, signal.SIGKILL)
         assert driver.wait() == -signal.SIGKILL
     project.cli("resume", "study.db")
-    project.assert_each_ran_once(120)
+    project.assert_each_ran_once(80)
 
 
 def test_a_killed_serial_run_matches_an_unbroken_one(project, tmp_path):

@@ -24,7 +24,8 @@ PLAIN = [
     {"name": "islands", "islands": 3, "population": 12},
     {"name": "local-de", "warm_up": 0} | SMALL,
     {"name": "epsilon-de", "control": "static"} | SMALL,
-    {"name": "de", "mutation": "either-or", "F": [0.5, 1], "jitter": 0.01, "bounds": "bounce-back"},
+    {"name": "de", "mutation": "either-or", "bounds": "bounce-back"} | SMALL,
+    {"name": "de", "F": [0.5, 1], "jitter": 0.01} | SMALL,
     {"name": "de", "mutation": "best/2", "crossover": "exp", "updating": "immediate"} | SMALL,
 ]
 FILTERED = [
