@@ -30,13 +30,18 @@ def build(factory: Callable[..., T], table: Mapping[str, Any], *given: Any) -> T
     """Call `factory(*given, **table)`, explaining unknown, missing and ill-typed keys."""
     parameters = dict(list(inspect.signature(factory).parameters.items())[len(given) :])
     hints = get_type_hints(factory.__init__ if isinstance(factory, type) else factory)  # type: ignore[misc]
-    check_keys(table, list(parameters))
+    if not takes_any_keyword(factory):
+        check_keys(table, list(parameters))
     for key, parameter in parameters.items():
         if key in table:
             check_type(key, table[key], hints.get(key, Any))
-        elif parameter.default is parameter.empty:
+        elif parameter.default is parameter.empty and parameter.kind != parameter.VAR_KEYWORD:
             raise InputError(f"{key!r} is missing; add it")
     return factory(*given, **table)
+
+
+def takes_any_keyword(factory: Callable[..., Any]) -> bool:
+    return any(p.kind == p.VAR_KEYWORD for p in inspect.signature(factory).parameters.values())
 
 
 def check_keys(table: Mapping[str, Any], known: Sequence[str]) -> None:

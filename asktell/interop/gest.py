@@ -1,5 +1,6 @@
 """asktell as a gest-api generator, for libEnsemble, Xopt and Optimas. Needs the `gest` extra."""
 
+import math
 from typing import Any
 
 import gest_api
@@ -7,7 +8,7 @@ from gest_api import vocs as standard
 
 from asktell.errors import InputError
 from asktell.problem.variables import Choice, Real, Variable, plain
-from asktell.study.study import Study
+from asktell.study.study import Study, engine_of
 from asktell.study.trial import Trial
 
 __all__ = ["Generator"]
@@ -74,13 +75,25 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
             outputs |= {
                 alias: result[name] for name, alias in self._aliases.items() if name in outputs
             }
-            if "_id" in result:
-                self.study.tell(int(result["_id"]), outputs)
+            id = result.get("_id")
+            if id is None or math.isnan(id):  # as a data frame marks a point from elsewhere
+                self.study.add(point, outputs)
+            elif _is_same(engine_of(self.study).evaluation(int(id)).params, point):
+                self.study.tell(int(id), outputs)
             else:
                 self.study.add(point, outputs)
+                self.study.fail(int(id), "another point was run in its place")
 
     def finalize(self) -> None:
         self.study.close()
+
+
+def _is_same(asked: dict[str, Any], ran: dict[str, Any]) -> bool:
+    """Up to single precision, in which some callers hold their points."""
+    return all(
+        math.isclose(value, ran[name], rel_tol=1e-6) if type(value) is float else value == ran[name]
+        for name, value in asked.items()
+    )
 
 
 def _variable(variable: Any) -> Variable:

@@ -16,7 +16,7 @@ from optuna.trial import FrozenTrial, TrialState
 
 from asktell.errors import InputError
 from asktell.problem.variables import Choice, Integer, Real, Variable
-from asktell.study.study import Study
+from asktell.study.study import Study, engine_of
 from asktell.study.trial import Trial
 
 __all__ = ["Sampler"]
@@ -76,6 +76,8 @@ class Sampler(optuna.samplers.BaseSampler):
             for other in study.get_trials(deepcopy=False):
                 if other.state.is_finished() and other.number not in self._learnt:
                     self._learn(other, study, search_space)
+                elif other.state == TrialState.RUNNING and other.number not in self._asked:
+                    self._watch(other, search_space)
             if (ours := self._study.ask()) is None:
                 return {}
             self._asked[trial.number] = ours
@@ -94,6 +96,15 @@ class Sampler(optuna.samplers.BaseSampler):
         self._asked: dict[int, Trial] = {}
         self._learnt: set[int] = set()
 
+    def _watch(self, trial: FrozenTrial, space: dict[str, BaseDistribution]) -> None:
+        """Make another worker's running trial pending here too, so that it is not repeated."""
+        ledger = engine_of(self._study).ledger
+        with suppress(InputError):  # it has not yet drawn all its parameters
+            if not ledger.at(point := ledger.problem.space.accept(_point(trial, space))):
+                self._study.enqueue(point)
+                if ours := self._study.ask():
+                    self._asked[trial.number] = ours
+
     def _learn(
         self, trial: FrozenTrial, study: optuna.Study, space: dict[str, BaseDistribution]
     ) -> None:
@@ -107,12 +118,7 @@ class Sampler(optuna.samplers.BaseSampler):
                 f"objective {i}": s * v
                 for i, (s, v) in enumerate(zip(signs, trial.values, strict=True))
             }
-        ran = {
-            n: space[n].to_internal_repr(v)
-            for n, v in trial.params.items()
-            if trial.distributions[n] == space.get(n)
-        }
-        ours = self._asked.pop(trial.number, None)
+        ran, ours = _point(trial, space), self._asked.pop(trial.number, None)
         if ours and ran.items() <= ours.params.items():
             self._study.tell(ours, result)
             return
@@ -120,6 +126,14 @@ class Sampler(optuna.samplers.BaseSampler):
             self._study.fail(ours, "Optuna ran another point")
         with suppress(InputError):  # a trial that lacks a parameter, or was fixed outside its range
             self._study.add(ran, result)
+
+
+def _point(trial: FrozenTrial, space: dict[str, BaseDistribution]) -> dict[str, float]:
+    return {
+        name: space[name].to_internal_repr(value)
+        for name, value in trial.params.items()
+        if trial.distributions[name] == space.get(name)
+    }
 
 
 def _variable(distribution: BaseDistribution) -> Variable:

@@ -2,18 +2,29 @@
 
 import inspect
 import math
+import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint, OptimizeResult
+from scipy.optimize import (
+    Bounds,
+    LinearConstraint,
+    NonlinearConstraint,
+    OptimizeResult,
+    OptimizeWarning,
+)
 
-from asktell.errors import InputError
+from asktell.errors import InputError, suggest
 from asktell.problem.space import Floats
 from asktell.problem.variables import Variables
 from asktell.study.study import Study, engine_of
+
+_STUDY_OPTIONS = ("seed", "path", "strategy", "noise")
+_BUDGET_OPTIONS = ("maxfev", "budget", "maxfun", "maxiter")
+_UNUSED_OPTIONS = ("jac", "hess", "hessp", "disp")
 
 
 def minimize(
@@ -37,6 +48,8 @@ def minimize(
     if isinstance(bounds, Bounds):
         bounds = list(zip(*np.broadcast_arrays(bounds.lb, bounds.ub), strict=True))
     with Study(bounds, budget=budget, **keywords) as study:
+        if len(engine_of(study).ledger.problem.objectives) > 1:
+            raise InputError("minimize takes one objective; for several use a Study and its pareto")
         if x0 is not None:
             study.enqueue(x0)
         for trial in study:
@@ -52,17 +65,19 @@ def scipy_method(
     bounds: Any = None,
     constraints: Any = (),
     callback: Callable[..., Any] | None = None,
-    maxfev: int | None = None,
-    maxiter: int | None = None,
     tol: float | None = None,
     **options: Any,
 ) -> OptimizeResult:
     """A `method` for `scipy.optimize.minimize`, which must be given finite `bounds`.
 
-    The options are `maxfev` (or `maxiter`; 100 per variable by default) and the keywords `seed`,
+    The options are `maxfev` (100 per variable by default) and the keywords `seed`,
     `path`, `strategy` and `noise` of `Study`. `tol` stops it once the population's values agree
     that closely. Linear constraints are met before `fun` is called; others are evaluated with it.
     """
+    for key in sorted(options.keys() - {*_STUDY_OPTIONS, *_BUDGET_OPTIONS, *_UNUSED_OPTIONS}):
+        # SciPy asks its methods to bear with keywords that they do not know.
+        advice = suggest(key, ["maxfev", *_STUDY_OPTIONS])
+        warnings.warn(f"asktell ignores the option {key!r}. {advice}", OptimizeWarning, 3)
     ends: Any = (
         (bounds.lb, bounds.ub) if isinstance(bounds, Bounds) else np.array(bounds, dtype=float).T
     )
@@ -70,11 +85,10 @@ def scipy_method(
         raise InputError("asktell needs a finite lower and upper bound for every variable")
     low, high, _ = np.broadcast_arrays(*ends, x0)
     start = np.clip(x0, low, high)
-    texts, measures = _read_constraints(constraints, start)
-    keywords = {
-        key: options[key] for key in ("seed", "path", "strategy", "noise") if key in options
-    }
-    budget, stop = maxfev or maxiter or 100 * len(x0), {"diff": tol} if tol else {}
+    texts, measures = _read_constraints(constraints or (), start)
+    keywords = {key: options[key] for key in _STUDY_OPTIONS if key in options}
+    budget = next(filter(None, map(options.get, _BUDGET_OPTIONS)), 100 * len(x0))
+    stop = {"diff": tol} if tol else {}
     with Study(
         np.column_stack([low, high]), budget=budget, constraints=texts, stop=stop, **keywords
     ) as study:
@@ -88,7 +102,7 @@ def scipy_method(
                 }
             study.tell(trial, outputs)
             if callback and _asks_to_stop(callback, result := result_of(study)):
-                result.update(success=False, message="the callback raised StopIteration")
+                result.update(success=False, status=99, message="the callback raised StopIteration")
                 return result
         return result_of(study)
 
@@ -146,6 +160,7 @@ def result_of(study: Study) -> OptimizeResult:
         nfev=engine.ledger.spent,
         nit=engine.ledger.spent,
         success=best is not None,
-        message=study.stop_reason if best else failure,
+        status=0 if best else 1,
+        message=study.stop_reason if best else f"{failure}, and {study.stop_reason}",
     )
     return result

@@ -11,6 +11,7 @@ from asktell.errors import InputError, located
 from asktell.problem.expression import Expression
 
 TOLERANCE = 1e-4  # of an equality: relative to its sides, or absolute if one side is 0
+ROUNDING = 4 * sys.float_info.epsilon  # sides this close are equal, as 0.1 + 0.2 and 0.3 are
 
 
 class Constraint:
@@ -50,6 +51,7 @@ class Constraint:
                 return [left - right - band, right - left - band]
             for left, sign, right in zip(sides, self._signs, sides[1:], strict=False):
                 margin = left - right if sign[0] == "<" else right - left
+                margin = margin * (abs(margin) > ROUNDING * np.minimum(abs(left), abs(right)))
                 margins.append(margin if "=" in sign else margin + sys.float_info.min)
         return margins
 

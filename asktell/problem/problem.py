@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,8 @@ from asktell.errors import InputError
 from asktell.problem.constraints import Constraint
 from asktell.problem.space import Floats, Params, Space
 from asktell.problem.variables import Choice
+
+LARGEST_GRID = 20_000_000  # coordinates, of all points together
 
 
 class Problem:
@@ -39,7 +42,14 @@ class Problem:
 
         if len(set(self.objectives)) < len(self.objectives):
             raise InputError(f"an objective is named twice in {self.objectives}; name each once")
-        for name in variables.intersection(used):
+        if "value" in variables.intersection(self.objectives):
+            raise InputError(
+                "a variable has the objective's name, 'value'. Rename it, or give the objective "
+                "another name in minimize or maximize"
+            )
+        #: The variables that an objective or a constraint uses.
+        self.used_variables = sorted(variables.intersection(used))
+        for name in self.used_variables:
             variable = space.variables[name]
             if isinstance(variable, Choice) and any(isinstance(c, str) for c in variable.choices):
                 raise InputError(f"{name!r} is a choice of texts, so it cannot be used as a number")
@@ -61,6 +71,15 @@ class Problem:
 
     def allows(self, x: Floats) -> NDArray[np.bool_]:
         return np.asarray((self.variable_margins(x) <= 0).all(axis=1))
+
+    @cached_property
+    def allowed_grid(self) -> Floats | None:
+        """Every x that meets the constraints on variables, if the space can be gone through."""
+        space = self.space
+        if not 0 < (count := math.prod(space.levels.tolist())) * len(space.names) <= LARGEST_GRID:
+            return None
+        pieces = map(space.grid_points, np.array_split(np.arange(count), count // 100_000 + 1))
+        return np.vstack([x[self.allows(x)] for x in pieces])
 
     def admits(self, params: Mapping[str, Any]) -> bool:
         """Whether the point may be run: within the bounds and the constraints on variables."""

@@ -8,6 +8,7 @@ import itertools
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from decimal import Decimal
 from functools import cached_property
 from operator import itemgetter
 from typing import Any
@@ -66,6 +67,9 @@ class Space:
         self.levels = np.zeros(self.dimension, dtype=np.int64)
         spans = (self._high - self._low)[self.discrete] / self._step[self.discrete]
         self.levels[self.discrete] = np.rint(spans) + 1
+        scales = np.array([_decimal_scale(variables[name]) for name in self.free_names])
+        self._decimal = np.flatnonzero(scales)
+        self._scales = scales[self._decimal]
         # Half a step of margin gives the two end values as much of the cube as the others.
         self._from = self._warp(self._low - self._step / 2)
         self._to = self._warp(self._high + self._step / 2)
@@ -88,6 +92,10 @@ class Space:
         if (stepped := self.unordered if relaxed else self.discrete).size:
             low, step = self._low[stepped], self._step[stepped]
             free[..., stepped] = low + step * np.rint((free[..., stepped] - low) / step)
+        if self._decimal.size and not relaxed:
+            free[..., self._decimal] = (
+                np.rint(free[..., self._decimal] * self._scales) / self._scales
+            )
         bounded: Floats = np.minimum(np.maximum(free, self._low), self._high)
         if relaxed:  # an end value needs a slope too
             bounded[..., self.ordered] = free[..., self.ordered]
@@ -173,6 +181,12 @@ class Space:
             column += [number * 1e-5 for number in column]
         return [self._value(name, number) for number in column]
 
+    def grid_points(self, numbers: NDArray[np.intp]) -> Floats:
+        """The x of some points of a discrete space, whose points are numbered from 0."""
+        steps = np.column_stack(np.unravel_index(numbers, self.levels.tolist()))
+        unit = (self._warp(self._low + self._step * steps) - self._from) / self._span
+        return self.from_unit(unit)
+
     def every_point(self, per_axis: int) -> Iterator[Params]:
         """Every distinct point, provided that no variable has more than `per_axis` values."""
         axes = [self._axis_values(position, per_axis) for position in range(len(self.names))]
@@ -238,8 +252,18 @@ def _axis(variable: Variable) -> tuple[float, float, float, bool, bool]:
         return 0.0, len(variable.choices) - 1.0, 1.0, False, True
     low, high, step = float(variable.low), float(variable.high), variable.step or 0
     if step:
-        high = low + step * math.floor((high - low) / step + 1e-9)
+        count = math.floor((high - low) / step + 1e-9)
+        high = variable.on_step(count) if isinstance(variable, Real) else low + step * count
     return low, high, step, variable.log, False
+
+
+def _decimal_scale(variable: Variable) -> float:
+    """The power of ten that makes a stepped real's values whole, so that 3 * 0.1 can be 0.3."""
+    if not isinstance(variable, Real) or variable.step is None:
+        return 0.0
+    places = max(-int(Decimal(repr(n)).as_tuple().exponent) for n in (variable.low, variable.step))
+    is_exact = 0 < places <= 22 and max(-variable.low, variable.high) * 10**places < 2**50
+    return 10.0**places if is_exact else 0.0
 
 
 def _rounding(name: str, variable: Variable, precision: Precision) -> Rounding | None:

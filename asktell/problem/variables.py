@@ -43,6 +43,7 @@ class Real:
                 object.__setattr__(self, key, float(value))
         check_type("digits", self.digits, int | None)
         check_range("digits", self.digits, 1, 17)
+        object.__setattr__(self, "digits", plain(self.digits))
         _check_interval(self, stepped=self.step is not None)
 
     def accept(self, value: Any) -> float:
@@ -125,8 +126,12 @@ Variables = Mapping[str, Any] | Iterable[Any]
 
 
 def plain(value: Any) -> Any:
-    """A NumPy scalar as its Python equal; anything else unchanged."""
-    return value.item() if isinstance(value, np.generic) else value
+    """With NumPy's scalars and arrays as their Python equals."""
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, dict):
+        return {key: plain(item) for key, item in value.items()}
+    return value.tolist() if isinstance(value, np.generic | np.ndarray) else value
 
 
 def read_variables(variables: Variables) -> dict[str, Variable]:
@@ -193,6 +198,7 @@ def _check_within(variable: Real | Integer, value: float) -> None:
 
 
 def _check_interval(variable: Real | Integer, stepped: bool) -> None:
+    object.__setattr__(variable, "log", plain(variable.log))
     check_type("log", variable.log, bool)
     if variable.low > variable.high:
         raise InputError(f"low ({variable.low}) is above high ({variable.high}); swap them")

@@ -1,9 +1,10 @@
 """Driving a study from Python."""
 
 import asyncio
+import inspect
 import signal
 from collections.abc import Callable
-from concurrent.futures import Executor, ThreadPoolExecutor, wait
+from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import ExitStack
 from typing import Any
 
@@ -12,7 +13,8 @@ import anyio
 from asktell.errors import InputError
 from asktell.runner import setup
 from asktell.runner.adapter import Adapter, create_adapter, release
-from asktell.runner.control import TICK, Control
+from asktell.runner.caller import CallersThread
+from asktell.runner.control import Control
 from asktell.runner.functions import FunctionEvaluator
 from asktell.runner.jobs import JobEvaluator
 from asktell.runner.loop import Evaluator, Loop, driving
@@ -45,22 +47,24 @@ def run(
     KeyboardInterrupt. A long row of failures raises AsktellError. Calling again continues the study.
     """
     control = Control()
-    engine = engine_of(study)
-
-    def drive(may_block: bool) -> None:
-        anyio.run(
-            _drive, engine, objective, adapter, options | {"workers": workers}, control, may_block
-        )
-
+    caller, is_in_loop = CallersThread(control), _is_loop_running()  # as in a notebook
+    is_plain = callable(objective) and not inspect.iscoroutinefunction(objective)
+    stays_here = is_plain and workers == 1 and not is_in_loop
+    settings = options | {"workers": workers}
+    arguments = (
+        engine_of(study),
+        objective,
+        adapter,
+        settings,
+        control,
+        caller if stays_here else None,
+    )
     with control.handling(signal.SIGINT):
-        if _is_loop_running():  # as in a notebook
+        if stays_here or is_in_loop:
             with ThreadPoolExecutor(1) as pool:
-                future = pool.submit(drive, False)
-                while not future.done():  # in short waits, which Ctrl-C can interrupt on Windows
-                    wait([future], TICK)
-                future.result()
+                caller.serve_during(pool.submit(anyio.run, _drive, *arguments))
         else:
-            drive(True)
+            anyio.run(_drive, *arguments)
     if control.signal:
         raise KeyboardInterrupt
 
@@ -75,7 +79,7 @@ async def run_async(
 ) -> None:
     """`run` for async code. Cancelling it leaves a simulator's jobs for the next call to pick up."""
     run = options | {"workers": workers}
-    await _drive(engine_of(study), objective, adapter, run, Control(), False)
+    await _drive(engine_of(study), objective, adapter, run, Control(), None)
 
 
 async def _drive(
@@ -84,13 +88,15 @@ async def _drive(
     adapter: str | Adapter | Executor,
     run: dict[str, Any],
     control: Control,
-    may_block: bool,
+    caller: CallersThread | None,
 ) -> None:
     if isinstance(adapter, Executor) or hasattr(adapter, "get_executor"):
         adapter = create_adapter("executor", {"executor": adapter})
     if not isinstance(adapter, str | Adapter):
         raise InputError(f"adapter must be a name such as 'slurm', or an Executor, not {adapter!r}")
     run["adapter"] = adapter if isinstance(adapter, str) else adapter.name
+    if misplaced := run.keys() & inspect.signature(Simulator).parameters.keys():
+        raise InputError(f"{min(misplaced)} is a keyword of Simulator, not of run")
     options = read_run_options(run)
     evaluator: Evaluator
     with driving(engine), ExitStack() as stack:
@@ -111,7 +117,7 @@ async def _drive(
             if given and not elsewhere:
                 raise InputError(f"the adapter {given.name!r} runs a Simulator, not a function")
             evaluator = FunctionEvaluator(
-                engine, objective, control, options.workers, may_block, elsewhere
+                engine, objective, control, options.workers, caller, elsewhere
             )
         await Loop(engine, evaluator, options, control).run()
 

@@ -1,5 +1,6 @@
 """Evaluating trials with a Python function, plain or async."""
 
+import asyncio
 import inspect
 import signal
 import traceback
@@ -15,8 +16,10 @@ from anyio.abc import TaskGroup
 
 from asktell.archive.records import Evaluation
 from asktell.errors import AsktellError, InputError
+from asktell.runner.caller import CallersThread
 from asktell.runner.control import TICK, Control, Stop
 from asktell.study.engine import Engine
+from asktell.study.trial import State
 
 
 @dataclass(frozen=True)
@@ -43,7 +46,7 @@ class FunctionEvaluator:
         function: Callable[..., Any],
         control: Control,
         workers: int,
-        may_block: bool,
+        caller: CallersThread | None,
         elsewhere: Callable[[Callable[[], Any]], Future[Any]] | None = None,
     ) -> None:
         self._engine, self._function, self._control = engine, function, control
@@ -52,9 +55,7 @@ class FunctionEvaluator:
         self._by_keyword = _takes_keywords(
             partial(function, seed=1) if self._takes_seed else function, names
         )
-        self._workers, self._elsewhere = workers, elsewhere
-        # With one worker the function stays on the caller's thread, as GUI and COM code needs.
-        self._inline = inspect.iscoroutinefunction(function) or (may_block and workers == 1)
+        self._workers, self._caller, self._elsewhere = workers, caller, elsewhere
         self._last_traceback = ""
 
     def start(self, tasks: TaskGroup) -> set[int]:
@@ -82,14 +83,8 @@ class FunctionEvaluator:
                 AsktellError(f"the executor could not run trial {evaluation.id}: {trouble}")
             )
             return None
-        if isinstance(result, _Raised):
-            self._last_traceback = result.traceback
-            record = partial(self._engine.fail, evaluation.id, result.reason)
-        else:
-            record = partial(self._engine.tell, evaluation.id, result)
         with anyio.CancelScope(shield=True):  # the result is paid for
-            evaluation = await to_thread.run_sync(record)
-        return evaluation
+            return await to_thread.run_sync(self._record, evaluation, result)
 
     async def finish(self) -> None:
         pass
@@ -97,13 +92,25 @@ class FunctionEvaluator:
     def evidence(self) -> str:
         return self._last_traceback
 
+    def _record(self, evaluation: Evaluation, result: Any) -> Evaluation | None:
+        if isinstance(result, _Raised):
+            self._last_traceback = result.traceback
+            return self._engine.fail(evaluation.id, result.reason)
+        try:
+            return self._engine.tell(evaluation.id, result)
+        except InputError as error:
+            # Once the function has worked, the point is at fault. Before, the set-up may be.
+            evaluations = self._engine.ledger.evaluations
+            if any(e.state == State.COMPLETE and e.origin != "added" for e in evaluations):
+                return self._engine.fail(evaluation.id, str(error))
+            self._control.halt(InputError(f"trial {evaluation.id}, {evaluation.params}: {error}"))
+            return None
+
     async def _call_here(self, call: Callable[[], Any]) -> Any:
-        if self._inline:
-            self._control.is_blocked = True
-            try:
-                result = _guarded(call)
-            finally:
-                self._control.is_blocked = False
+        if inspect.iscoroutinefunction(self._function):
+            result = _guarded(call)
+        elif self._caller:
+            result = await to_thread.run_sync(self._caller.call, partial(_guarded, call))
         else:
             result = await to_thread.run_sync(
                 _guarded, call, abandon_on_cancel=True, limiter=self._threads
@@ -142,6 +149,10 @@ def _guarded(call: Callable[[], Any]) -> Any:
 async def _awaited(awaitable: Awaitable[Any]) -> Any:
     try:
         return await awaitable
+    except asyncio.CancelledError as error:
+        if (task := asyncio.current_task()) and task.cancelling():
+            raise
+        return _Raised.of(error)  # the objective's own: nobody has cancelled us
     except (Exception, SystemExit) as error:
         return _Raised.of(error)
 

@@ -56,6 +56,9 @@ def driving(engine: Engine) -> Iterator[None]:
     ledger = engine.ledger
     ledger.check_writable()
     with ExitStack() as stack:
+        if not engine.driver.acquire(blocking=False):
+            raise AsktellError("this study is already being run; let that call finish first")
+        stack.callback(engine.driver.release)
         try:
             if engine.path:
                 stack.enter_context(claim(engine.path))

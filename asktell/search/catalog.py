@@ -29,7 +29,7 @@ from asktell.search.methods import (
 )
 from asktell.search.methods.method import FilterOptions, Method
 from asktell.search.strategy import Strategy
-from asktell.settings import build
+from asktell.settings import build, takes_any_keyword
 
 ENTRY_POINTS = "asktell.strategies"
 
@@ -85,7 +85,11 @@ def options_of(name: str) -> dict[str, Any]:
     parameters = list(inspect.signature(factory_of(name)).parameters.values())
     if name not in _BUILT_IN:
         parameters = [*inspect.signature(FilterOptions).parameters.values(), *parameters[1:]]
-    return {parameter.name: parameter.default for parameter in parameters}
+    return {
+        parameter.name: parameter.default
+        for parameter in parameters
+        if parameter.kind != parameter.VAR_KEYWORD
+    }
 
 
 def create_strategy(spec: Mapping[str, Any], problem: Problem) -> Strategy:
@@ -94,8 +98,8 @@ def create_strategy(spec: Mapping[str, Any], problem: Problem) -> Strategy:
     name, has_several = options.pop("name"), len(problem.objectives) > 1
     factory, known = factory_of(name), list(options_of(name))
     with located(f"strategy {name!r}"):
-        for key in options.keys() - known:
-            raise _unknown("option", key, known)
+        if (unknown := options.keys() - known) and not takes_any_keyword(factory):
+            raise _unknown("option", min(unknown), known)
         if name == "auto":
             return (front.AutoFront if has_several else auto.Auto)(build(factory, options))
         if name not in METHODS:

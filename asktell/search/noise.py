@@ -3,7 +3,7 @@
 import numpy as np
 
 from asktell.search.history import History
-from asktell.search.ranking import run_deviation
+from asktell.search.ranking import run_deviation, undominated
 
 SHARE = 0.2  # of trials that are repeats, until
 FINAL = 0.15  # this share of the budget is left, when all are
@@ -21,7 +21,11 @@ def wants_repeat(history: History) -> bool:
 def row_to_repeat(history: History) -> int | None:
     """The point that may well be the best, given its mean and how few runs that rests on."""
     firsts = np.array([rows[0] for rows in history.runs.values()], dtype=np.intp)
-    contenders = history.best_first(firsts[np.isfinite(history.values(firsts))])[:CONTENDERS]
+    firsts = firsts[np.isfinite(history.values(firsts))]
+    if history.objectives.shape[1] > 1 and len(feasible := firsts[history.violations(firsts) == 0]):
+        front = feasible[undominated(history.objectives[feasible])]
+        return int(min(front, key=lambda row: (len(history.runs_at(row)), row)))
+    contenders = history.best_first(firsts)[:CONTENDERS]
     if not len(contenders):
         return None
     groups = [history.runs_at(row) for row in contenders]

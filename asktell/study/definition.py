@@ -1,5 +1,6 @@
 """What a study is set to do, in the plain form in which it is stored."""
 
+import json
 import secrets
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -47,8 +48,9 @@ class Definition:
         if differences := self.differences(updated):
             raise InputError(
                 f"the stored study poses another problem: {'; '.join(differences)}. "
-                "Undo the change, use a new file name for a new study, or apply it with "
-                "`asktell resume STUDY.db --config STUDY.toml`"
+                "Undo the change; or apply it from a study file, with `asktell resume STUDY.db "
+                "--config STUDY.toml`; or begin a study under a new file name, and `asktell import` "
+                "the old one"
             )
         # The order of these decides what the columns of the search's state mean.
         return replace(
@@ -131,8 +133,8 @@ def read_keywords(
     if strategy is not None:
         given["strategy"] = _strategy(strategy)
     if noise is not None:
-        check_type("noise", noise, bool)
-        given["noise"] = noise
+        check_type("noise", plain(noise), bool)
+        given["noise"] = bool(noise)
     if stop is not None:
         check_type("stop", stop, Mapping[str, Any])
         given["stop"] = {key: plain(value) for key, value in stop.items()}
@@ -157,6 +159,10 @@ def _strategy(given: str | Mapping[str, Any]) -> dict[str, Any]:
     spec = {"name": given} if isinstance(given, str) else {k: plain(v) for k, v in given.items()}
     if not isinstance(spec.get("name"), str):
         raise InputError(f"strategy {given!r} needs a name, such as name = 'fde'")
+    try:
+        json.dumps(spec)
+    except TypeError as error:
+        raise InputError(f"strategy: options must be numbers, texts or lists: {error}") from None
     return spec
 
 

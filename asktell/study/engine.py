@@ -5,6 +5,7 @@ import math
 import numbers
 import threading
 import time
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -18,7 +19,7 @@ from asktell.settings import build, seconds
 from asktell.study import standings
 from asktell.study.definition import Definition
 from asktell.study.ledger import Changes, Ledger
-from asktell.study.results import read_result
+from asktell.study.results import check_echoes, read_result
 from asktell.study.trial import TRANSITIONS, Event, State, Trial
 
 if TYPE_CHECKING:
@@ -33,6 +34,9 @@ class Engine:
         self.standings = standings.Standings(ledger)
         self._opened_at = time.monotonic()
         self._asking = threading.Lock()
+        #: Held while a runner drives the study through this handle.
+        self.driver = threading.Lock()
+        self._times_added: Counter[str] = Counter()
         self._proposer: Proposer | None = None
 
     @classmethod
@@ -136,6 +140,7 @@ class Engine:
         with self.ledger.transaction() as changes:
             evaluation = self.evaluation(id)
             outputs = read_result(self.ledger.problem, result)
+            check_echoes(self.ledger.problem, evaluation.params, outputs)
             flaw = self.ledger.problem.flaw(evaluation.params, outputs)
             return self._finish(changes, evaluation, outputs, flaw, attempt)
 
@@ -152,9 +157,18 @@ class Engine:
                 ledger.problem.space.accept(given),
                 read_result(ledger.problem, result),
             )
-            for known in ledger.at(params):
-                if known.state != State.PENDING and _same(known.outputs, outputs):
-                    return known
+            check_echoes(ledger.problem, params, outputs)
+            known = [
+                e
+                for e in ledger.at(params)
+                if e.state != State.PENDING and _same(e.outputs, outputs)
+            ]
+            times = 1
+            if ledger.definition.noise:  # equal readings are runs, yet a script may be run again
+                self._times_added[key := json.dumps([params, outputs], sort_keys=True)] += 1
+                times = self._times_added[key]
+            if len(known) >= times:
+                return known[times - 1]
             new = Evaluation(len(ledger.evaluations) + 1, State.PENDING, "added", params, {})
             return self._finish(changes, new, outputs, ledger.problem.flaw(params, outputs), None)
 
@@ -291,6 +305,12 @@ def check_definition(definition: Definition) -> None:
     starts = {n: v.start for n, v in problem.space.variables.items() if v.start is not None}
     if broken := problem.broken(starts):
         raise InputError(f"the start values break the constraint {broken[0].text!r}; change them")
+    if (start := problem.space.start) and (broken := problem.broken(start)):
+        others = ", ".join(sorted(broken[0].names - starts.keys()))
+        raise InputError(
+            f"the starting design breaks the constraint {broken[0].text!r} with {others} in the "
+            f"middle of the range; give a start for {others} too"
+        )
 
 
 def _check_repeat(evaluation: Evaluation, outputs: dict[str, Any], reason: str | None) -> None:

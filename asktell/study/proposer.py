@@ -5,6 +5,7 @@ never waits for the search, and the stored state plus the archive fix all that f
 """
 
 import copy
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -151,11 +152,20 @@ class Proposer:
         if space.dimension:
             points = repaired(self._problem, points, self._rng.random(RANDOM_DRAWS))
         x = space.from_unit(points)
-        # Of any size + 1 distinct points one is new, which bounds the walk over all of them.
-        for candidates in (map(space.to_params, x), space.every_point(history.size + 1)):
+        for candidates in (map(space.to_params, x), self._every_point()):
             for tried, params in enumerate(candidates):
                 if history.admits_params(params):
                     return params, Proposal(space.to_unit(space.to_x(params)))
                 if tried > history.size + 100 * RANDOM_DRAWS:
                     break
         return None
+
+    def _every_point(self) -> Iterator[Params]:
+        problem, space = self._problem, self._problem.space
+        # Of any size + 1 distinct points one is new, which bounds the walk over all of them.
+        if not problem.on_variables or not space.dimension:
+            yield from space.every_point(self._history.size + 1)
+        elif (allowed := problem.allowed_grid) is None:
+            yield from space.every_point(self._history.size + RANDOM_DRAWS)
+        else:
+            yield from map(space.to_params, self._rng.permutation(allowed))

@@ -43,6 +43,17 @@ def read_result(problem: Problem, result: Any) -> dict[str, Any]:
     return outputs | dict.fromkeys(missing)  # the rest of a failed result may be left out
 
 
+def check_echoes(problem: Problem, params: Mapping[str, Any], outputs: Mapping[str, Any]) -> None:
+    """A result may repeat a variable, but another number under its name would go unheeded."""
+    for name in problem.used_variables:
+        told = outputs.get(name)
+        if isinstance(told, int | float) and not math.isclose(told, params[name], rel_tol=1e-3):
+            raise InputError(
+                f"the output {name!r} is {told}, and the variable of that name is {params[name]}. "
+                "An objective or constraint uses the name, so rename one of them"
+            )
+
+
 def _is_finite(number: float | None) -> bool:
     return number is not None and math.isfinite(number)
 

@@ -1,6 +1,7 @@
 """The public ask/tell interface."""
 
 import os
+import threading
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Self
@@ -82,8 +83,9 @@ class Study:
 
     def ask(self) -> Trial | None:
         """A new trial, or None if there is nothing to hand out; `stop_reason` then says why."""
-        evaluation = self._engine.ask()
-        return self._hand_out(evaluation) if evaluation else None
+        with self._handing_out:
+            evaluation = self._engine.ask()
+            return self._hand_out(evaluation) if evaluation else None
 
     def tell(self, trial_or_id: Trial | int, result: Result) -> Trial:
         """Record the objective, or a mapping of named outputs, and return the finished trial.
@@ -108,11 +110,10 @@ class Study:
     def __iter__(self) -> Iterator[Trial]:
         """The trials that an earlier process left pending, then new ones until none is left."""
         ledger, path = self._current(), self._engine.path
-        inherited = sorted(ledger.pending - self._handed_out)
-        if inherited and not (path and is_claimed(path)):
-            for id in inherited:
-                if id in self._current().pending:
-                    yield self._hand_out(self._engine.evaluation(id))
+        with ledger.lock:
+            inherited = sorted(ledger.pending - self._handed_out)
+        if inherited and not (self._engine.driver.locked() or (path and is_claimed(path))):
+            yield from filter(None, map(self._take_over, inherited))
         while trial := self.ask():
             yield trial
 
@@ -190,10 +191,16 @@ class Study:
     def _adopt(self, engine: Engine) -> None:
         self._engine = engine
         self._handed_out: set[int] = set()
+        self._handing_out = threading.Lock()
 
     def _current(self) -> Ledger:
         self._engine.ledger.refresh()
         return self._engine.ledger
+
+    def _take_over(self, id: int) -> Trial | None:
+        with self._handing_out:
+            is_free = id in self._current().pending and id not in self._handed_out
+            return self._hand_out(self._engine.evaluation(id)) if is_free else None
 
     def _hand_out(self, evaluation: Evaluation) -> Trial:
         self._handed_out.add(evaluation.id)

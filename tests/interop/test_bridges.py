@@ -104,3 +104,38 @@ def test_a_data_frame_and_a_repr():
     assert frame["value"].idxmin() == study.best.id and frame.loc[2, "<b>"] == study.trials[1].x[0]
     assert "5 trials, 0 pending, best value" in repr(study)
     assert "&lt;b&gt;" in study._repr_html_()
+
+
+def test_scipy_options_are_used_or_named():
+    assert through_scipy(options={"budget": 7}, constraints=None).nfev == 7
+    with pytest.warns(optimize.OptimizeWarning, match="'sead'. Did you mean 'seed'"):
+        assert through_scipy(options={"maxfev": 3, "sead": 1}).status == 0
+
+
+def test_optuna_workers_that_share_a_storage_avoid_each_other():
+    optuna = package("optuna")
+    from asktell.interop.optuna import Sampler
+
+    storage = optuna.storages.InMemoryStorage()
+    optuna.create_study(storage=storage, study_name="s")
+    workers = [
+        optuna.load_study(study_name="s", storage=storage, sampler=Sampler(seed=i))
+        for i in range(4)
+    ]
+    space = {name: optuna.distributions.IntDistribution(0, 9) for name in "abc"}
+    for _ in range(8):
+        for worker, trial in [(worker, worker.ask(space)) for worker in workers]:
+            worker.tell(trial, sum((value - 1) ** 2 for value in trial.params.values()))
+    assert len({tuple(trial.params.values()) for trial in workers[0].trials}) == 32
+
+
+def test_gest_results_are_stored_at_the_point_that_ran():
+    vocs = package("gest_api.vocs").VOCS(variables={"x": [0.0, 1.0]}, objectives={"f": "MINIMIZE"})
+    from asktell.interop.gest import Generator
+
+    generator = Generator(vocs, seed=1)
+    moved = generator.suggest()[0] | {"x": 0.99, "f": 1.0}
+    generator.ingest([moved, {"x": 0.25, "f": 2.0, "_id": np.nan}])
+    first, *others = generator.study.trials
+    assert first.state == "failed"
+    assert [(t.params["x"], t.value) for t in others] == [(0.99, 1), (0.25, 2)]

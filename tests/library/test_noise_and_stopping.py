@@ -120,3 +120,20 @@ def test_a_converged_study_can_be_extended(tmp_path):
 def test_a_wrong_rule_is_explained():
     with pytest.raises(AsktellError, match=r"stop: .*Did you mean 'target'"):
         Study(SQUARE, stop={"traget": 1})
+
+
+def test_equal_noisy_readings_all_count_yet_a_script_can_run_again(tmp_path):
+    for _ in range(2):
+        with Study([(0, 1)], noise=True, path=tmp_path / "s.db") as study:
+            for value in (1, 1, 1, 1, 6):
+                study.add([0.5], value)
+            assert (study.best.value, study.best.runs) == (2, 5)
+
+
+def test_repeats_are_spread_along_a_noisy_front():
+    study = Study(SQUARE, minimize=["f", "g"], noise=True, budget=120, seed=1)
+    for trial in study:
+        (x, y), (a, b) = trial.x, np.random.default_rng(trial.seed).normal(0, 0.05, 2)
+        study.tell(trial, {"f": x + y + a, "g": 1 - x + y + b})
+    repeated = [trial.x[0] for trial in study.pareto if trial.runs > 1]
+    assert len(repeated) > len(study.pareto) / 2 and np.ptp(repeated) > 0.7

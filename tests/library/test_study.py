@@ -194,3 +194,39 @@ import asktell
 asktell.run(asktell.Study([(0, 1)], budget=3, path="s.db"), lambda x0: x0)
 """
     subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)
+
+
+def test_a_name_shared_by_a_variable_and_an_output_cannot_mislead():
+    with pytest.raises(AsktellError, match="a variable has the objective's name"):
+        Study({"value": (0, 1)})
+    study = Study({"T": (1, 10)}, constraints="T <= 5", seed=1)
+    trial = study.ask()
+    for record in (study.tell, lambda trial, result: study.add(trial.params, result)):
+        with pytest.raises(AsktellError, match="rename one of them"):
+            record(trial, {"value": 1, "T": 3 * trial.params["T"]})
+    assert study.tell(trial, {"value": 1, "T": round(trial.params["T"], 4)}).feasible
+
+
+def test_loops_over_one_study_share_the_trials_left_pending(tmp_path):
+    with Study(BOX, path=tmp_path / "s.db", budget=6) as study:
+        assert [study.ask().id for _ in range(4)] == [1, 2, 3, 4]
+    with Study.open(tmp_path / "s.db") as study:
+        pairs = zip(study, study, strict=True)
+        assert [(a.id, b.id) for a, b in pairs] == [(1, 2), (3, 4), (5, 6)]
+
+
+def test_numpy_values_as_settings_can_be_stored(tmp_path):
+    variables = {"a": Real(1, 2, digits=np.int64(3), log=np.True_)}
+    strategy = {"name": "de", "F": np.float32([0.5, 0.75])}
+    with Study(variables, path=tmp_path / "s.db", strategy=strategy, noise=np.True_) as study:
+        assert len(str(study.ask().params["a"])) <= 4
+
+
+def test_a_partial_start_that_breaks_a_constraint_is_not_dropped_silently():
+    with pytest.raises(AsktellError, match="give a start for b too"):
+        Study({"a": Real(0, 1, start=0.9), "b": (0, 1)}, constraints="a + b <= 1")
+
+
+def test_minimize_refuses_several_objectives_before_any_call():
+    with pytest.raises(AsktellError, match="takes one objective"):
+        asktell.minimize(pytest.fail, BOX, budget=5, minimize=["a", "b"])

@@ -103,3 +103,63 @@ def test_windows_is_told_plainly_what_works(tmp_path, monkeypatch):
     with pytest.raises(AsktellError, match="needs Linux, macOS or WSL"):
         asktell.run(new(path=tmp_path / "s.db"), Simulator(["echo", "{a}{b}"]))
     assert os.listdir(tmp_path) and not (tmp_path / "s.runs").exists()
+
+
+def test_a_plain_function_may_have_an_event_loop_of_its_own():
+    asktell.run(study := new(), lambda a, b: asyncio.run(coroutine(a, b)))
+    assert [t.value for t in study.trials] == [t.x.sum() for t in study.trials]
+
+
+def test_a_cancellation_within_the_objective_fails_only_its_trial():
+    async def objective(a, b):
+        task = asyncio.create_task(coroutine(a, b))
+        if a > 0.6:
+            task.cancel()
+        return await task
+
+    asktell.run(study := new(), objective, workers=2)
+    assert study.done
+    assert {(t.params["a"] > 0.6, t.state) for t in study.trials} == {
+        (True, "failed"),
+        (False, "complete"),
+    }
+
+
+def test_cancelling_the_run_leaves_its_trials_pending():
+    async def main():
+        with anyio.move_on_after(60) as scope:
+
+            async def objective(a, b):
+                scope.cancel()
+                await anyio.sleep_forever()
+
+            await asktell.run_async(study, objective)
+
+    study = new()
+    asyncio.run(main())
+    assert [trial.state for trial in study.trials] == ["pending"]
+
+
+def test_a_result_of_the_wrong_form_costs_no_other_result():
+    async def objective(a, b):
+        is_first = (a, b) == tuple(study.trials[0].x)
+        while len(study.trials) < 4:
+            await anyio.sleep(0.01)
+        await anyio.sleep(0 if is_first else 1)
+        return {"val": 1} if is_first else a
+
+    with pytest.raises(AsktellError, match=r"trial 1, .* has no 'value'"):
+        asktell.run(study := new(4), objective, workers=4)
+    assert [trial.state for trial in study.trials] == ["pending"] + ["complete"] * 3
+    asktell.run(study, objective)
+    assert study.done and "has no 'value'" in study.trials[0].reason
+
+
+def test_a_study_in_memory_has_one_driver_too():
+    async def objective(a, b):
+        with pytest.raises(AsktellError, match="already being run"):
+            await asktell.run_async(study, coroutine)
+        return a
+
+    asktell.run(study := new(1), objective)
+    assert study.best

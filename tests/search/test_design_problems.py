@@ -187,3 +187,25 @@ def test_the_front_in_best_and_export(project):
     assert [r["id"] for r in json.loads(project.cli("best", "study.db", "--json").stdout)] == [1, 2]
     records = json.loads(project.cli("export", "study.db", "--format", "json").stdout)
     assert [record["pareto"] for record in records] == [True, True, False, False]
+
+
+@pytest.mark.parametrize(
+    ("variable", "constraint", "limit"),
+    [
+        (Real(0, 1, step=0.1), "a <= 0.3", 0.3),
+        (Real(0, 1, step=0.05), "a - 0.6 <= 0", 0.6),
+        (Real(0.5, 3, step=0.1), "a + 0.1 <= 1.2", 1.1),
+        (Real(0, 1, step=0.1), "a + 0.7 < 0.8", 0.0),
+        (Real(0.7, 0.8, step=0.1), "a - 0.8 >= 0", 0.8),
+    ],
+)
+def test_a_stepped_variable_reaches_a_limit_that_lies_on_a_step(variable, constraint, limit):
+    study = Study({"a": variable, "b": (0, 1)}, constraints=constraint, budget=30, seed=1)
+    assert finish(study, lambda x: (x[1] - 0.3) ** 2 - x[0]).best.params["a"] == limit
+
+
+@pytest.mark.parametrize(("product", "points"), [(60, 12), (97, 2)])
+def test_a_constrained_grid_is_exhausted_only_when_it_is(product, points):
+    study = Study([Integer(1, 300)] * 2, constraints=f"x0 * x1 == {product}", seed=1, strategy="de")
+    assert len(finish(study, sphere).trials) == points
+    assert "exhausted" in study.stop_reason

@@ -85,3 +85,16 @@ def test_an_entry_point_serves_the_command_line(project, monkeypatch):
     file = project.home / "study.toml"
     file.write_text(file.read_text().replace("[study]\n", '[study]\nstrategy = "climber"\n'))
     assert "Best: trial" in project.cli("run", "study.toml", "--budget", "5").stdout
+
+
+def test_it_may_take_any_keywords():
+    class Open(Scripted):
+        def __init__(self, dimension, **options):
+            self.state = options
+
+        def propose(self, rng, pending):
+            return self.state["first"]
+
+    asktell.register_strategy("open", Open)
+    study = Study([(0, 10)] * 2, strategy={"name": "open", "first": np.array([0.5, 1])})
+    assert study.ask().x.tolist() == [5, 10]
