@@ -7,6 +7,7 @@ import sys
 import pytest
 
 import asktell
+from asktell.simulator.outputs import Rule
 from support import ROOT, need, wait_for
 
 
@@ -58,6 +59,19 @@ def test_ngspice_failures_are_not_read_as_numbers(project, old, new, reason):
     deck.write_text(deck.read_text().replace(old, new))
     message = project.cli("check", "study.toml", ok=False).stderr
     assert any(word in message for word in reason.split("|"))
+
+
+@pytest.mark.parametrize("after", [None, "AC Analysis"])
+def test_an_ngspice_table_is_read_across_its_pages(tmp_path, after):
+    need("ngspice")
+    deck = "RLC\nV1 in 0 AC 1\nR1 in a 10\nL1 a out 1m\nC1 out 0 0.1u\n"
+    deck += ".ac dec 200 100 1meg\n.print ac vm(out)\n.end\n"
+    done = subprocess.run(["ngspice", "-b"], input=deck, capture_output=True, text=True, check=True)
+    (tmp_path / "stdout.txt").write_text(done.stdout)
+    assert done.stdout.count("vm(out)") > 5
+    peak = Rule(column="vm(out)", after=after, take="max").read(tmp_path, {})
+    assert peak == pytest.approx(10, rel=0.01)  # the quality factor, sqrt(L / C) / R
+    assert Rule(column="frequency", after=after).read(tmp_path, {}) == 1e6
 
 
 def printed(script, *numbers):

@@ -9,6 +9,7 @@ from typing import Any
 
 import typer
 
+from asktell.cli.continuing import continued
 from asktell.cli.viewing import open_study
 from asktell.errors import InputError, StorageError, located, suggest
 from asktell.importing import cells
@@ -17,6 +18,7 @@ from asktell.importing.rows import Names
 from asktell.importing.sources import read_rows
 from asktell.report.export import dumps, record
 from asktell.simulator.studyfile import read_study_file
+from asktell.simulator.text import printable
 from asktell.study.definition import Definition
 from asktell.study.engine import Engine
 
@@ -31,7 +33,9 @@ def ask(path: Path) -> None:
         print(dumps({"id": trial.id, "params": trial.params, "seed": trial.seed}, None))
         return
     print("null")
-    print(f"Nothing to hand out: {engine.stop_reason()}.", file=sys.stderr)
+    reason = engine.stop_reason() or ""
+    more = f" For more: asktell resume {path.with_suffix('.db')} --budget N" * ("budget" in reason)
+    print(f"Nothing to hand out: {reason}.{more}", file=sys.stderr)
     raise typer.Exit(NOTHING_TO_ASK)
 
 
@@ -41,7 +45,10 @@ def tell(path: Path, id: int, words: Sequence[str], failure: str | None) -> None
             "give a result (a number, name=value pairs, JSON, or - for stdin), or else --fail REASON"
         )
     engine = open_study(path, readonly=False)
-    told = engine.tell(id, _result(words)) if failure is None else engine.fail(id, failure)
+    if failure is None:
+        told = engine.tell(id, _result(words, engine.ledger.problem.objectives))
+    else:
+        told = engine.fail(id, failure)
     print(dumps(record(engine, told), None))
 
 
@@ -87,27 +94,48 @@ def _open_or_create(path: Path) -> Engine:
         return open_study(path, readonly=False)
     if database.exists():
         with suppress(StorageError):  # another process may be creating it just now
-            return Engine.open(database)
+            engine = Engine.open(database)
+            return _edited(engine, file) if path == file else engine
     if (read := read_study_file(file)).simulator is None:
         with located(file):
-            return Engine.create_or_open(database, Definition(**read.given))
+            documents = {"budget in file": read.given.get("budget")}
+            return Engine.create_or_open(database, Definition(**read.given), documents)
     from asktell.cli.running import load
 
     return load(file, None, None).create_or_open(database)
 
 
-def _result(words: Sequence[str]) -> Any:
+def _edited(engine: Engine, file: Path) -> Engine:
+    """Named on the command line, the study file counts as it does for `run`."""
+    given = read_study_file(file).given
+    with located(file):
+        definition = continued(engine, given)
+        with engine.ledger.transaction() as changes:
+            engine.redefine(changes, definition)
+    return engine
+
+
+def _result(words: Sequence[str], objectives: Sequence[str]) -> Any:
     text = (sys.stdin.read() if list(words) == ["-"] else " ".join(words)).lstrip("\ufeff").strip()
     if text.startswith("{"):
         try:
-            return json.loads(text)
+            outputs = json.loads(text)
         except (ValueError, RecursionError) as error:
             raise InputError(f"the result is not valid JSON: {error}") from None
-    if all("=" in word for word in words):
-        pairs = (word.partition("=") for word in words)
-        return {
-            name: cells.anything(value, "." if "," not in value else None)
-            for name, _, value in pairs
-        }
-    with located("the result"):
-        return None if text == "null" else cells.lone_number(text)
+    elif all("=" in word for word in words):
+        outputs = {}
+        for name, _, value in (word.partition("=") for word in words):
+            if name in outputs:
+                raise InputError(f"the result gives {name} twice; give it once")
+            outputs[name] = cells.anything(value, "." if "," not in value else None)
+    elif len(text.split()) > 1:
+        raise InputError(
+            f"the result {printable(text, 60)!r} is not one number; write several as name=value"
+        )
+    else:
+        with located("the result"):
+            return None if text == "null" else cells.lone_number(text)
+    for name in objectives:
+        if isinstance(outputs.get(name), bool):
+            raise InputError(f"the objective {name} must be a number, not true or false")
+    return outputs

@@ -12,6 +12,7 @@ import anyio
 import typer
 
 from asktell.archive.claim import is_claimed
+from asktell.cli.continuing import continued
 from asktell.cli.progress import Progress, messages_on_stderr
 from asktell.cli.viewing import open_study
 from asktell.errors import AsktellError, InputError, located
@@ -25,6 +26,7 @@ from asktell.runner.options import RunOptions
 from asktell.runner.revise import revise
 from asktell.simulator import inputs
 from asktell.simulator.simulation import Simulation
+from asktell.simulator.simulator import Simulator
 from asktell.simulator.studyfile import read_study_file
 from asktell.study.definition import Definition, read_budget
 from asktell.study.engine import Engine, check_definition
@@ -71,7 +73,7 @@ def run(path: Path, budget: int | None, workers: int | None) -> None:
     engine = loaded.create_or_open(database)
     with messages_on_stderr(), driving(engine):
         with located(database):
-            definition = engine.ledger.definition.continued(loaded.given)
+            definition = continued(engine, loaded.given, from_file=budget is None)
         _drive(engine, replace(loaded, definition=definition), database)
 
 
@@ -81,9 +83,21 @@ def resume(
     engine = open_study(path, readonly=False)
     assert engine.path
     with messages_on_stderr(), driving(engine):
+        file = read_study_file(config) if config else None
+        has_simulator = "simulator" in engine.ledger.documents or (file and file.simulator)
+        if not has_simulator and (file or budget is not None):
+            given = (file.given if file else {}) | (
+                {} if budget is None else {"budget": read_budget(budget)}
+            )
+            with located(config or path):
+                revise(engine, engine.ledger.definition.revised(given), None, None, {})
+            _say(f"{path} is up to date. It has no simulator, so go on with ask and tell.")
+            return
         if config is None:
             loaded = _stored(engine, budget, workers)
         else:
+            if file and file.simulator:
+                _check_same_files(config, file.simulator, engine.path.parent)
             loaded = load(config, budget, workers, engine.path.parent)
             with located(config):
                 loaded = replace(loaded, definition=engine.ledger.definition.revised(loaded.given))
@@ -131,6 +145,18 @@ def _ask_driver_to_stop(engine: Engine, how: Stop) -> None:
             raise AsktellError("the driver has been asked to stop, but is still running")
         time.sleep(0.1)
     _say("The driver has stopped.")
+
+
+def _check_same_files(config: Path, simulator: Simulator, home: Path) -> None:
+    """A stored study finds its files in its own folder, wherever the edited study file lies."""
+    there = config.parent
+    names = [*simulator.templates.values(), *simulator.staged, *inputs.programs(simulator, there)]
+    for name in names:
+        if (there / name).exists() and (there / name).resolve() != (home / name).resolve():
+            raise InputError(
+                f"{config}: the study would not use {there / name}, since it finds its files in "
+                f"{home}. Move the study file and its inputs there"
+            )
 
 
 def _stored(engine: Engine, budget: int | None, workers: int | None) -> Loaded:

@@ -31,6 +31,8 @@ SHOWN_LINES = 20
 def init(path: Path) -> None:
     if path.is_dir() or not path.suffix:
         path /= "study.toml"
+    if path.suffix != ".toml":
+        raise AsktellError(f"a study file's name ends in .toml; try {path.with_suffix('.toml')}")
     if path.exists():
         raise AsktellError(f"{path} already exists; give another name")
     path.parent.mkdir(parents=True, exist_ok=True)
@@ -45,6 +47,8 @@ def check(path: Path) -> None:
     simulation, scratch = loaded.simulation, path.with_suffix(".check").absolute()
     problem = loaded.definition.problem()
     print(f"{path} is valid. Running one point in {scratch.name}")
+    for remark in simulation.near_misses():
+        print(f"Note: {remark}")
     if preview := getattr(loaded.adapter, "preview", None):
         job = Job("asktell-1-name", scratch / "0001", scratch / "0001" / SCRIPT)
         print(f"\nJob script\n{textwrap.indent(preview(job), '  ')}", flush=True)

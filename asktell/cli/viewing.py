@@ -48,7 +48,9 @@ def show(path: Path, id: int, as_json: bool) -> None:
 
 def export(path: Path, format: str | None, output: Path | None) -> None:
     engine = open_study(path)
-    as_json = format == "json" if format else output is not None and output.suffix == ".json"
+    as_json = (
+        format == "json" if format else output is not None and output.suffix.lower() == ".json"
+    )
     write = exporting.write_json if as_json else exporting.write_csv
     if output is None:
         write(engine, sys.stdout)
@@ -70,3 +72,5 @@ def report(path: Path, output: Path | None) -> None:
 def _check_output(output: Path, study: Path) -> None:
     if output.suffix in (".db", ".toml") or (output.exists() and output.samefile(study)):
         raise InputError(f"{output} looks like a study's own file; give --output another name")
+    if not output.absolute().parent.is_dir():
+        raise InputError(f"there is no folder {output.parent}; make it, or change --output")

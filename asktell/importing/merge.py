@@ -20,8 +20,12 @@ from asktell.study.engine import Engine
 from asktell.study.results import read_result
 from asktell.study.trial import State
 
-_FAILED = ("failed", "fail", "pruned")
-_PENDING = ("pending", "running", "waiting")
+_STATES = {
+    State.COMPLETE: "complete completed done finished ok success successful succeeded",
+    State.FAILED: "failed fail failure error crashed timeout aborted cancelled diverged pruned",
+    State.PENDING: "pending running waiting queued",
+}
+_STATE_BY_WORD = {word: state for state, words in _STATES.items() for word in words.split()}
 
 
 @dataclass
@@ -82,10 +86,9 @@ def _draft(problem: Problem, row: Row) -> Evaluation:
     params = problem.space.accept(
         {name: _value(variables[name], v) for name, v in row.params.items()}
     )
-    stated = str(details.get("state", "")).strip().casefold()
-    if stated in _PENDING:
+    if (stated := _stated(row)) == State.PENDING:
         return Evaluation(0, State.PENDING, "added", params, {})
-    if stated in _FAILED:
+    if stated == State.FAILED:
         outputs = row.outputs
         reason: str | None = (
             str(details.get("reason") or "it was imported as failed")
@@ -109,6 +112,19 @@ def _draft(problem: Problem, row: Row) -> Evaluation:
         asked_at=_moment(details.get("asked_at")),
         told_at=_moment(details.get("told_at")) or time.time(),
     )
+
+
+def _stated(row: Row) -> State | None:
+    """What a `state` column says. Failing that a `status`, which may also mean something else."""
+    given = str(row.details.get("state") or "").strip()
+    if given and not (state := _STATE_BY_WORD.get(_folded(given).removeprefix("trialstate."))):
+        raise InputError(f"its state {given!r} is none of complete, failed and pending")
+    if given:
+        return state
+    if "params" in row.details:  # a study's own record, in which it is one of the outputs
+        return None
+    status = next((v for name, v in row.outputs.items() if name.casefold() == "status"), "")
+    return _STATE_BY_WORD.get(_folded(str(status)))
 
 
 def _value(variable: Variable, given: Any) -> Any:

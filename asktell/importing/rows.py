@@ -35,7 +35,7 @@ class Names:
         )
         folded = [name.casefold() for name in self._own]
         self._by_fold = {n.casefold(): n for n in self._own if folded.count(n.casefold()) == 1}
-        self._kept_apart = set(renamed)
+        self.renamed = dict(renamed)
 
     def place(self, name: str) -> tuple[str, str]:
         """The field of `Row` that it belongs in, and its name there."""
@@ -50,7 +50,7 @@ class Names:
             if name in self._own
             else self._by_fold.get(name.casefold().removeprefix("params_"))
         )
-        if ours in self._kept_apart:
+        if ours in self.renamed:
             return "details", f"replaced {ours}"
         if ours:
             return self._own[ours], ours

@@ -81,8 +81,9 @@ def _find_header(
         guess = closest(missing[0], unused) or next(
             (n for n in unused if missing[0].casefold() in n.casefold()), "ITS_COLUMN"
         )
+        sought = [names.renamed.get(name, name) for name in missing]
         raise InputError(
-            f"no column is headed {', '.join(map(repr, missing))}; line {number} has "
+            f"no column is headed {', '.join(map(repr, sought))}; line {number} has "
             f"{printable(', '.join(header))}. If it has another name, add --column '{missing[0]}={guess}'"
         )
     for kind, name in places:

@@ -5,11 +5,8 @@ from collections.abc import Mapping
 from dataclasses import asdict, replace
 from typing import Any
 
-from asktell.archive.records import Attempt, Evaluation
-from asktell.errors import InputError
-from asktell.problem.problem import Problem
+from asktell.runner.rereading import judged_again
 from asktell.simulator import inputs
-from asktell.simulator.runfolder import RunFolder
 from asktell.simulator.simulation import Simulation
 from asktell.study.definition import Definition
 from asktell.study.engine import Engine
@@ -23,29 +20,34 @@ log = logging.getLogger("asktell")
 def revise(
     engine: Engine,
     definition: Definition,
-    snapshot: dict[str, Any],
-    simulation: Simulation,
+    snapshot: dict[str, Any] | None,
+    simulation: Simulation | None,
     run: Mapping[str, Any],
     *,
     retry_failed: bool = False,
 ) -> None:
-    """Store the definition, the simulator and the run's settings, and say what that changes."""
+    """Store the definition, the simulator and the run's settings, and say what that changes.
+
+    A study that is only asked and told has no snapshot and no simulation.
+    """
     ledger, problem = engine.ledger, definition.problem()
-    definition = replace(definition, precision=asdict(simulation.precision))
+    if simulation:
+        definition = replace(definition, precision=asdict(simulation.precision))
     ledger.refresh()
     old, attempts = ledger.documents.get("simulator"), ledger.attempts()
     notes = [f"changed: {change}" for change in ledger.definition.changes(definition)]
-    changed = inputs.changes(old, snapshot) if old else []
+    changed = inputs.changes(old, snapshot) if old and snapshot else []
     finished = [e for e in ledger.evaluations if e.state != State.PENDING]
 
     rereads = any(key in changed for key in _READING)
     judged = finished
     if rereads or ledger.definition.differences(definition):
-        latest = {attempt.evaluation: attempt for attempt in attempts} if rereads else {}
-        judged = _judged_again(finished, latest, problem, simulation, notes, rereads)
+        judged, remarks = judged_again(finished, attempts, problem, simulation if rereads else None)
+        notes += remarks
     own = [e for e in judged if e.origin != "added"]
-    if (results_change := [key for key in changed if key not in _READING]) and own:
-        if all(e.state == State.FAILED for e in own):
+    running = {attempt.evaluation for attempt in attempts if attempt.outcome is None}
+    if (results_change := [key for key in changed if key not in _READING]) and (own or running):
+        if own and all(e.state == State.FAILED for e in own):
             retry_failed = True
         elif comparable := [key for key in results_change if key not in inputs.HARMLESS]:
             notes.append(
@@ -64,7 +66,6 @@ def revise(
     ]
     if retry_failed:
         notes.append(f"running {len(retried)} failed trials again, at no cost to the budget")
-    running = {attempt.evaluation for attempt in attempts if attempt.outcome is None}
     with ledger.transaction() as changes:
         engine.redefine(changes, definition)
         again = {evaluation.id for evaluation in retried}
@@ -77,70 +78,11 @@ def revise(
             ],
         )
         engine.retry(changes, retried)
-        waiting = map(engine.evaluation, sorted(ledger.pending - running))
+        # Without a simulator, whoever asked for a trial may be running it.
+        waiting = map(engine.evaluation, sorted(ledger.pending - running) if simulation else ())
         engine.withdraw(changes, [e for e in waiting if not problem.admits(e.params)])
         changes.documents |= {"run": dict(run)} | (
             {} if old == snapshot else {"simulator": snapshot}
         )
     for note in notes:
         log.warning("%s", note)
-
-
-def _judged_again(
-    finished: list[Evaluation],
-    attempts: Mapping[int, Attempt],
-    problem: Problem,
-    simulation: Simulation,
-    notes: list[str],
-    rereads: bool,
-) -> list[Evaluation]:
-    judged, lacking, without_folder, last_reason = [], [], 0, None
-    for evaluation in finished:
-        outputs, reason = evaluation.outputs, evaluation.reason
-        attempt = attempts.get(evaluation.id)
-        folder = RunFolder(simulation.home / attempt.folder) if attempt else None
-        report = folder.report() if attempt and folder and folder.belongs_to(attempt.name) else None
-        if folder and report and report.kind == "exit" and not folder.lagging(report.sizes):
-            verdict = simulation.judge(folder, report, evaluation.params)
-            outputs, reason = ({}, verdict.reason) if verdict.reason else (verdict.outputs, None)
-            last_reason = reason or last_reason
-        elif evaluation.state == State.COMPLETE:
-            without_folder += attempt is not None
-            outputs = simulation.derived(outputs, evaluation.params) if rereads else outputs
-        if reason is None:
-            if missing := [
-                n for n in problem.needed if not isinstance(outputs.get(n), int | float)
-            ]:
-                lacking.append((evaluation.id, missing[0]))
-                continue
-            reason = problem.flaw(evaluation.params, outputs)
-        is_same = (outputs, reason) == (evaluation.outputs, evaluation.reason)
-        state = State.FAILED if reason else State.COMPLETE
-        judged.append(
-            evaluation
-            if is_same
-            else evaluation._replace(state=state, outputs=outputs, reason=reason)
-        )
-
-    if lacking:
-        raise InputError(
-            f"nothing was changed, because {len(lacking)} results have no {lacking[0][1]!r} and no kept folder "
-            f"to read it from (trial {lacking[0][0]} is one). Undo that change, or start a new study"
-        )
-    was, now = (
-        sum(e.state == State.COMPLETE for e in evaluations) for evaluations in (finished, judged)
-    )
-    if was and not now:
-        raise InputError(
-            f"nothing was changed, because every result would now fail: {last_reason or judged[0].reason}"
-        )
-    if rereads:
-        corrected = sum(new is not old for old, new in zip(finished, judged, strict=True))
-        notes.append(
-            f"changed: how outputs are read. Reading the kept runs again corrected {corrected}; {now} are complete"
-        )
-    if without_folder:
-        notes.append(
-            f"{without_folder} results have no kept folder, and keep the values that were read before"
-        )
-    return judged

@@ -45,4 +45,4 @@ def stored_snapshot(engine: Engine) -> dict[str, Any]:
             f"{engine.path} has no simulator, so it is driven by ask and tell. "
             "Run its script again, or give it a simulator with --config"
         )
-    return dict(stored, hashes=inputs.hashes(Simulator(**stored["settings"]), engine.path.parent))
+    return dict(stored, **inputs.hashes(Simulator(**stored["settings"]), engine.path.parent))

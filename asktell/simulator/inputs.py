@@ -30,18 +30,34 @@ def snapshot(simulator: Simulator, home: Path) -> dict[str, Any]:
     return {
         "settings": simulator.as_table(),
         "templates": templates,
-        "hashes": hashes(simulator, home),
+        **hashes(simulator, home),
     }
 
 
-def hashes(simulator: Simulator, home: Path) -> dict[str, str]:
+def hashes(simulator: Simulator, home: Path) -> dict[str, dict[str, str]]:
+    """Of the copied inputs, and of the programs and scripts that lie in the study's folder."""
     for key, paths in (("copy", simulator.copy), ("link", simulator.link)):
         for path in paths:
             if not (home / path).exists():
                 raise InputError(f"{key}: {home / path} does not exist")
             if key == "copy" and home.resolve().is_relative_to((home / path).resolve()):
                 raise InputError(f"copy: {str(path)!r} holds the study itself; name what is in it")
-    return {str(path): _digest(home / path) for path in simulator.copy}
+    return {
+        "hashes": {str(path): _digest(home / path) for path in simulator.copy},
+        "programs": {name: _digest(home / name) for name in programs(simulator, home)},
+    }
+
+
+def programs(simulator: Simulator, home: Path) -> list[str]:
+    """A step's first two words may be an interpreter and its script."""
+    opening, closing = simulator.delimiters
+    words = [word for step in simulator.all_steps for word in step[:2]]
+    names = [word.removeprefix(f"{opening}asktell.study_dir{closing}/") for word in words]
+    return [
+        os.path.normpath(name)
+        for name in names
+        if not os.path.isabs(name) and os.path.isfile(home / name)
+    ]
 
 
 def changes(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
@@ -51,7 +67,9 @@ def changes(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
     for part, label in (("templates", "template"), ("hashes", "copied input")):
         before, after = old[part], new[part]
         found += [f"the {label} {n}" for n in before | after if before.get(n) != after.get(n)]
-    return found
+    before, after = old.get("programs", {}), new["programs"]
+    edited = (n for n in after if before.get(n, after[n]) != after[n] and n not in new["hashes"])
+    return found + [f"the program {name}" for name in edited]
 
 
 def _digest(root: Path) -> str:

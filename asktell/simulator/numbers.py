@@ -17,6 +17,9 @@ _NON_NUMBER = re.compile(
 # What stands before a capture that began inside a number: digits, an exponent, a point, a sign.
 _CUT_BEFORE = re.compile(r"(?:\d\.?|[\d.][eEdD][+-]?|(?<![.\w])\.|(?<![^\W\d])(?<!-)[-\u2212])\Z")
 _CUT_BEFORE_SIGN = re.compile(r"[\d.][eEdD]\Z")
+# What stands after one that ended too soon: an exponent, Windows' #INF, or a suffix as in SPICE.
+_CUT_AFTER = re.compile(r"[eEdD][+-]|#|(?:[mM][eE][gG]|[fpnu\u00b5mkMG])(?!\w)")
+_WORD = re.compile(r"[ \t]+[^\W\d]")
 
 
 class Unreadable(Exception):
@@ -41,9 +44,11 @@ def stands_for_number(text: str) -> bool:
     return bool(_NUMBER.fullmatch(text) or _NON_NUMBER.fullmatch(text))
 
 
-def non_number_at(text: str, position: int) -> str | None:
-    match = _NON_NUMBER.match(text[position : position + 60].lstrip(" \t"))
-    return match[0] if match else None
+def value_at(text: str, position: int, *, or_number: bool) -> str | None:
+    """What stands there in place of a number, which is empty at the end of a line."""
+    rest = text[position : position + 60].lstrip(" \t")
+    match = _NON_NUMBER.match(rest) or (_NUMBER.match(rest) if or_number else None)
+    return match[0] if match else "" if rest[:1] in ("", "\n") else None
 
 
 def read_capture(match: re.Match[str]) -> float:
@@ -61,11 +66,17 @@ def read_capture(match: re.Match[str]) -> float:
         whole[0].rstrip(".") != whole[0][: end - start].rstrip(".")
         or before.search(text[max(0, start - 4) : start])
         or (open_ended and not has_point and re.match(r",\d", text[end : end + 2]))
-        or (open_ended and re.match(r"[eEdD][+-]|#", text[end : end + 2]))
+        or (open_ended and _CUT_AFTER.match(text, end))
     ):
         context = printable(text[max(0, start - 15) : end + 15].replace("\n", " ")).strip()
         raise Unreadable(
             f"the regex captures {captured.strip()!r}, only part of the number in {context!r}; "
-            r"capture it whole, as (\S+) does"
+            r"capture it whole, as (\S+) does, or put its unit in the regex"
+        )
+    is_below = re.search(r"[=:][ \t]*\n\s*\Z", text[match.start() : start])
+    if is_below and open_ended and r"\n" not in match.re.pattern and _WORD.match(text, end):
+        raise Unreadable(
+            f"nothing follows {printable(match[0].splitlines()[0].strip(), 60)!r}. If the number "
+            r"belongs on the next line, put \n in the regex"
         )
     return number

@@ -13,7 +13,7 @@ from typing import Any, Literal
 from asktell.errors import InputError, suggest
 from asktell.problem.expression import Expression
 from asktell.simulator import text
-from asktell.simulator.numbers import Unreadable, non_number_at, read_capture, read_number
+from asktell.simulator.numbers import Unreadable, read_capture, read_number, value_at
 from asktell.simulator.tables import BadTable, column_cells
 
 STDOUT, STDERR = "stdout.txt", "stderr.txt"
@@ -61,6 +61,8 @@ class Rule:
 
     def read(self, folder: Path, known: Mapping[str, Any]) -> float:
         """The output's value. `known` holds the variables and the outputs read so far."""
+        if self.expr and (lacking := Expression(self.expr).names - known.keys()):
+            raise Unreadable(f"there is no {min(lacking)}")
         number = (
             float(Expression(self.expr)(known)) if self.expr else self._read(folder / self.file)
         )
@@ -73,14 +75,16 @@ class Rule:
             raise Unreadable(f"the run wrote no {self.file}")
         if self.regex is not None:
             pattern = compile_pattern("regex", self.regex)
-            if self.take != "first":
-                _check_last_is_a_number(path, pattern)
+            _check_none_is_passed_over(path, pattern, self.take or "last")
             return self._choose(
                 matches(path, pattern), read_capture, f"no match for '{self.regex}'"
             )
         if self.column is not None:
             after = None if self.after is None else compile_pattern("after", self.after)
-            return self._from_last_table(column_cells(text.lines(path), self.column, after))
+            whole = self.take not in (None, "last")
+            return self._from_last_table(
+                column_cells(text.lines(path), self.column, after, whole=whole)
+            )
         if self.json is not None:
             return _read_json(path, self.json)
         if not (last := text.last_lines(path, 1)):
@@ -137,8 +141,8 @@ def matches(path: Path, pattern: re.Pattern[str]) -> Iterator[re.Match[str]]:
         resume = max(0, resume - own)
 
 
-def _check_last_is_a_number(path: Path, pattern: re.Pattern[str]) -> None:
-    """A regex such as `cd = ([\\d.]+)` passes over `cd = NaN`, and would settle for an older line."""
+def _check_none_is_passed_over(path: Path, pattern: re.Pattern[str], take: Take) -> None:
+    """`cd = ([\\d.]+)` passes over `cd = NaN` and `cd = -1`, and would settle for another line."""
     label = re.split(r"(?<!\\)\((?!\?[^P])", pattern.pattern)[0]
     if label == pattern.pattern or not re.search(r"(?<!\\)[^\W\d]", label):
         return
@@ -146,14 +150,25 @@ def _check_last_is_a_number(path: Path, pattern: re.Pattern[str]) -> None:
         labels = re.compile(label, re.MULTILINE)
     except re.error:
         return
-    culprit = None
+    # A regex that goes on after its group may mean to pass over numbers, such as other units.
+    is_open = re.fullmatch(r"\([^()]*\)", pattern.pattern[len(label) :]) is not None
+    culprit, has_matched = None, False
     for match in matches(path, labels):
         if pattern.match(match.string, match.start()):
-            culprit = None
-        else:
-            culprit = non_number_at(match.string, match.end()) or culprit
-    if culprit:
-        read_number(culprit)
+            has_matched = True
+            if take == "first":
+                break
+            culprit = None if take == "last" else culprit
+        elif (value := value_at(match.string, match.end(), or_number=is_open)) is not None and (
+            value or match[0].rstrip(" \t").endswith("=")
+        ):
+            culprit = match[0].strip(), value
+    if culprit and (has_matched or culprit[1]):
+        read_number(culprit[1])
+        raise Unreadable(
+            f"the regex passes over {text.printable(' '.join(culprit), 80)!r}; "
+            r"let it take any blanks and the whole number, as \s*(\S+) does"
+        )
 
 
 def _read_json(path: Path, location: str) -> float:

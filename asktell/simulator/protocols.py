@@ -117,8 +117,21 @@ class Dakota:
                 numbers.append(word)
             else:
                 labels.append(word)
-        is_labelled = sorted(labels) == sorted(self._responses)
-        return _named(labels if is_labelled else self._responses, numbers, self.results)
+        return _named(self._order(labels), numbers, self.results)
+
+    def _order(self, labels: list[str]) -> Sequence[str]:
+        """The labels decide if they name the responses, in any letter case. Else the order does."""
+        by_fold = {name.casefold(): name for name in self._responses}
+        named = [w if w in self._responses else by_fold.get(w.casefold(), w) for w in labels]
+        if sorted(named) == sorted(self._responses):
+            return named
+        for label, name in zip(named, self._responses, strict=False):
+            if len(named) == len(self._responses) and label != name and label in self._responses:
+                raise Unreadable(
+                    f"{self.results} has {label!r} in the place of {name!r}; "
+                    "list the responses in the driver's order"
+                )
+        return self._responses
 
     def _read_json(self, content: str) -> dict[str, float]:
         try:

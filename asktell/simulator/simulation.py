@@ -4,7 +4,7 @@ import os
 import shutil
 import signal
 import sys
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 from typing import Any
@@ -74,6 +74,9 @@ class Simulation:
         """Refuse a program that is not on this machine, before any run is counted as failed."""
         for step in self.simulator.all_steps:
             program = step[0]
+            if " " in program.strip() and not self._is_found(program):
+                words = ", ".join(f'"{word}"' for word in program.split())
+                raise InputError(f"command: {program!r} is no program; list its words: [{words}]")
             if "/" in program or self.simulator.delimiters[0] in program or shutil.which(program):
                 continue
             if "PATH" not in self.simulator.env and not self._convention:
@@ -147,7 +150,10 @@ class Simulation:
         )
         folder.seal(name, script)
 
-    def judge(self, folder: RunFolder, report: Report, params: Params) -> Verdict:
+    def judge(
+        self, folder: RunFolder, report: Report, params: Params, optional: Collection[str] = ()
+    ) -> Verdict:
+        """The `optional` outputs are left out where they cannot be read."""
         if line := self._first_match(folder, "retry_if"):
             return Verdict(reason=f"retry_if matched: {line}", retry=True)
         if report.kind == "timeout":
@@ -165,8 +171,19 @@ class Simulation:
             try:
                 outputs[name] = rule.read(folder.path, outputs | params)
             except (Unreadable, OSError) as problem:
-                return Verdict(outputs, f"output {name}: {problem}")
+                if name not in optional:
+                    return Verdict(outputs, f"output {name}: {problem}")
         return Verdict(outputs)
+
+    def near_misses(self) -> list[str]:
+        """Words between delimiters that look meant for a variable, but are left as they are."""
+        folded = {name.casefold(): name for name in self._variables}
+        return [
+            f"{where}: {written} is left as it is. Is it meant for the variable {name!r}?"
+            for where, template in self._templates
+            for written, word in template.unfilled.items()
+            if (name := folded.get(word.casefold()))
+        ]
 
     def derived(self, outputs: Mapping[str, Any], params: Params) -> dict[str, Any]:
         """Stored outputs, with those that are expressions worked out again where they can be."""
@@ -178,6 +195,10 @@ class Simulation:
                     known[name] = float(expression(values))
         return known
 
+    def is_staged(self, name: str) -> bool:
+        places = (*self._files, *self.simulator.staged)
+        return any(PurePosixPath(name).is_relative_to(place) for place in places)
+
     def _values(self, trial: Trial, folder: Path) -> dict[str, Value]:
         return trial.params | {
             "asktell.id": trial.id,
@@ -187,13 +208,13 @@ class Simulation:
             "asktell.python": sys.executable,
         }
 
-    def _is_staged(self, name: str) -> bool:
-        places = (*self._files, *self.simulator.staged)
-        return any(PurePosixPath(name).is_relative_to(place) for place in places)
+    def _is_found(self, program: str) -> bool:
+        is_open = self.simulator.delimiters[0] in program or self.is_staged(program)
+        return is_open or os.path.isfile(self.home / program) or bool(shutil.which(program))
 
     def _locate(self, name: str) -> str:
         """A program or stdin that is not put in the run's folder may lie in the study's."""
-        if not self._is_staged(name) and os.path.isfile(self.home / name):
+        if not self.is_staged(name) and os.path.isfile(self.home / name):
             return str(self.home / name)
         return name
 
@@ -245,7 +266,7 @@ class Simulation:
         used = {p.name for _, template in self._templates for p in template.placeholders}
         used |= {n for r in self.rules.values() if r.expr for n in Expression(r.expr).names}
         used |= set(problem.objectives)
-        strangers = {word for _, t in self._templates for word in t.strangers} - used
+        strangers = {word for _, t in self._templates for word in t.unfilled.values()} - used
         opening, closing = self.simulator.delimiters
         for name in self._variables:
             if name not in used:

@@ -77,8 +77,14 @@ class Template:
                 raise InputError(f"{match[0]} is not built in. {suggest(match['name'], BUILT_INS)}")
         self._parts.append(text[position:])
         self.placeholders = {part: None for part in self._parts if isinstance(part, Placeholder)}
-        #: Words between delimiters that name no variable, to explain one that is never used.
-        self.strangers = set(re.findall(rf"{opening}\s*([^\W\d]\w*)\s*(?::|{closing})", text))
+        #: What looks like a placeholder but is none, and the word in it, to explain a slip.
+        self.unfilled = {
+            match[0]: match[1]
+            for match in re.finditer(
+                rf"(?<![$\\]){opening}\s*([^\W\d]\w*)\s*(?::[^\s]{{0,20}}?)?{closing}", text
+            )
+            if match[1] not in names or re.search(r"\s", match[0])
+        }
 
     def render(self, values: Mapping[str, Value]) -> str:
         written = {p: p.write(values[p.name]) for p in self.placeholders}

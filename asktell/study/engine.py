@@ -320,7 +320,7 @@ def _check_repeat(evaluation: Evaluation, outputs: dict[str, Any], reason: str |
         raise InputError(
             f"trial {evaluation.id} is already {evaluation.state}, with "
             f"{evaluation.reason or evaluation.outputs}, and cannot now become {reason or outputs}. "
-            "To record another result for its point, use add"
+            "A stored result is final; in Python, add records a further one for its point"
         )
 
 

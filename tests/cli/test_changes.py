@@ -10,7 +10,8 @@ from contextlib import closing
 import pytest
 
 from asktell import AsktellError, Study
-from support import RESULT, finish
+from asktell.cli import exchanging
+from support import HOLD, RESULT, Project, finish
 
 TWO = 'echo "a $1 b $2"'
 RULES = "[outputs]\nvalue = { regex = 'a (\\S+)' }\n"
@@ -110,6 +111,64 @@ def test_a_changed_command_is_pointed_out_and_failures_are_retried_on_request(pr
     assert project.trials()[1].state == "failed"
     project.cli("resume", "study.db", "--retry-failed")
     assert [trial.state for trial in project.trials()] == ["complete"] * 4
+
+
+def test_a_typo_is_refused_though_some_results_have_no_folder(project):
+    project.write(TWO, rest=RULES, simulator='keep = "best"').cli("run", "study.toml")
+    edit(project, "'a ", "'A ")
+    assert "every kept run would now fail" in reconfigure(project, ok=False).stderr
+
+
+def test_rereading_takes_no_copied_file_for_a_result_and_allows_a_new_output(project):
+    (project.home / "out").write_text("-1\n")
+    script = "[ $2 = 2 ] || echo $1 > out\n" + TWO
+    project.write(script, budget=3, simulator='copy = ["out"]', rest=RULES).cli("run", "study.toml")
+    edit(
+        project,
+        "value = { regex = 'a (\\S+)' }",
+        "value = { file = 'out' }\nc = { regex = 'c (.+)' }",
+    )
+    said = reconfigure(project).stderr
+    assert "did not rewrite the copied out" in said and "2 kept runs have no c" in said
+    assert [t.state for t in project.trials()] == ["complete", "failed", "complete"]
+
+
+def test_an_edited_script_is_pointed_out_while_runs_are_only_in_flight(project):
+    project.write(HOLD + RESULT, budget=1).start_and_kill(started=1)
+    (project.home / "sim.sh").rename(project.home / "old.sh")
+    project.write(budget=1).release()
+    assert "changed: the program sim.sh. Earlier" in project.cli("resume", "study.db").stderr
+
+
+def test_a_raised_budget_stands_and_inputs_stay_in_the_studys_folder(project):
+    project.write(budget=1).cli("run", "study.toml")
+    project.cli("resume", "study.db", "--budget", "2")
+    assert "budget of 2" in project.cli("run", "study.toml").stderr
+    Project(project.home / "v2").write(budget=3)
+    refusal = project.cli("resume", "study.db", "--config", "v2/study.toml", ok=False).stderr
+    assert "would not use v2/sim.sh" in refusal
+
+
+def test_a_study_without_a_simulator_can_be_changed(project):
+    (project.home / "study.toml").write_text(
+        "[study]\nbudget = 0\n[variables]\nx = { low = 0, high = 1 }"
+    )
+    assert "--budget" in project.cli("ask", "study.db", ok=False).stderr
+    project.cli("resume", "study.db", "--budget", "1")
+    project.cli("ask", "study.toml")
+    edit(project, "budget = 0", "budget = 2"), edit(project, "low = 0", "low = 0.9")
+    assert "another problem" in project.cli("ask", "study.toml", ok=False).stderr
+    reconfigure(project)
+    assert json.loads(project.cli("ask", "study.db").stdout)["params"]["x"] >= 0.9
+    assert [trial.state for trial in project.trials()] == ["pending"] * 2
+
+
+@pytest.mark.parametrize("words", [["12", "345.6"], ["value=1", "value=2"], ['{"value": true}']])
+def test_a_doubtful_result_from_a_shell_is_refused(tmp_path, words):
+    with Study([(0, 1)], path=tmp_path / "s.db") as study:
+        with pytest.raises(AsktellError):
+            exchanging.tell(tmp_path / "s.db", study.ask().id, words, None)
+        assert study.pending
 
 
 def test_many_shells_ask_and_tell_at_once(project):

@@ -131,3 +131,10 @@ def test_a_study_file_as_windows_saves_it(project, encoding):
     path.write_bytes(path.read_text().replace("\n", "\r\n").encode(encoding))
     saved = load(path, None, None)
     assert (saved.definition, saved.snapshot) == (clean.definition, clean.snapshot)
+
+
+def test_check_points_out_a_near_miss_of_a_placeholder(project):
+    (project.home / "in").write_text("{x} { x } {X} ${X} {other}")
+    project.write(simulator='templates = { "deck" = "in" }')
+    notes = [n for n in project.cli("check", "study.toml").stdout.splitlines() if "Note:" in n]
+    assert len(notes) == 2 and "{ x } is left" in notes[0] and "{X} is left" in notes[1]

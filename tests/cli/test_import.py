@@ -176,3 +176,23 @@ def test_no_file_gives_anything_but_rows_or_a_message(pieces, start):
     with suppress(AsktellError):
         merge(engine, read_content(start + "".join(pieces), Names(engine.ledger.problem, {})))
     assert all(t.state == "failed" or math.isfinite(t.value) for t in study.trials)
+
+
+@pytest.mark.parametrize(
+    ("column", "word", "failures", "unusable"),
+    [
+        ("state", "TrialState.FAIL", 1, 0),
+        ("State", "crashed", 1, 0),
+        ("state", "dubious", 0, 1),
+        ("Status", "failed", 1, 0),
+        ("status", "laminar", 0, 0),
+    ],
+)
+def test_a_row_that_says_it_failed_is_no_result(load, column, word, failures, unusable):
+    _, outcome = load(f"width,ribs,alloy,mass,{column}\n1,2,al,0,{word}\n")
+    assert (outcome.failures, len(outcome.unusable)) == (failures, unusable)
+
+
+def test_a_renamed_column_that_is_missing_is_named(load):
+    with pytest.raises(AsktellError, match="no column is headed 'nope'"):
+        load(CLEAN, width="nope")

@@ -50,6 +50,7 @@ def test_dakotas_other_formats(run, tmp_path, format):
         "2.5D+03 -1",
         "2500 f\n-1 g\n[ 1 2 ]",
         "-1 overstress\n2500 mass",
+        "-1 Overstress\n2500 MASS",
         '{"functions": {"mass": 2500, "overstress": -1}}',
     ],
 )
@@ -64,6 +65,7 @@ def test_dakotas_results_decide_whatever_the_exit_code(run, results):
         ("""echo '{"fail": "true"}' > $2""", "a failure"),
         ("""echo '{"fail": true}' > $2""", "a failure"),
         ("echo 1 2 3 > $2", "3 values"),
+        ("echo 1 overstress 2 obj_fn > $2", "'overstress' in the place of 'mass'"),
         ("echo nan 0 > $2", "nan"),
         ("echo 1 0 > $2; exit 255", "exit code 255"),
         ("echo oops >&2; exit 2", "no usable results.out.*oops"),
@@ -72,6 +74,11 @@ def test_dakotas_results_decide_whatever_the_exit_code(run, results):
 def test_dakotas_failures(run, script, reason):
     with pytest.raises(AsktellError, match=reason):
         run(script)
+
+
+def test_a_command_pasted_as_one_word_is_explained(run):
+    with pytest.raises(AsktellError, match=r'list its words: \["sh", "driver"\]'):
+        run("", command=["sh driver"])
 
 
 def test_nomad(run):

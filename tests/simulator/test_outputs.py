@@ -16,6 +16,7 @@ POLAR = """\
 
  Total time 3.2
 """
+PAGES = "i v\n---\n0 1\n1 2\n\f\ni v\n---\n2 4\n3 8\n"
 
 
 @pytest.fixture
@@ -84,6 +85,11 @@ def test_doubtful_numbers_are_refused(written):
         ("cd = 1.5\ncd =******", r"cd =\s*([\d.]+)"),
         ("cd = 1.5\ncd = NaN", r"cd = (\S+)"),
         ("cl = 1.5", r"cd = (\S+)"),
+        ("cd = 0.5\ncd = -0.2", r"cd = ([\d.]+)"),
+        ("cd = 0.5\ncd =  0.2", r"cd = (\S+)"),
+        ("cd = 0.5\ncd = \n", r"cd = (\S+)"),
+        ("cd =\n12 warnings", r"cd\s*=\s*(\S+)"),
+        ("c = 4.7k", r"c = ([-\d.eE+]+)"),
     ],
 )
 def test_a_regex_never_yields_part_of_a_number_or_an_older_one(read, content, regex):
@@ -113,6 +119,21 @@ def test_a_regex_never_yields_part_of_a_number_or_an_older_one(read, content, re
         ("t;CD\n0;1,5\n", {"column": "CD"}, 1.5),
         ("# t CD\n0 1\n1 2\n", {"column": "CD", "take": "sum"}, 3),
         ("S\n1 9\nU\n1 8\nS\n\n1 2\n2 3\nU\n1 7\n", {"column": 2, "after": "^S", "take": "max"}, 3),
+        ("v = 1 kg\nv = 2 lb\n", {"regex": r"v = (\S+) kg"}, 1),
+        ("v =\n  2 kg\n", {"regex": r"v =\n\s*(\S+)"}, 2),
+        ("v = 1\nv = NaN", {"regex": r"v = ([\d.]+)", "take": "first"}, 1),
+        (PAGES, {"column": "v", "take": "sum"}, 15),
+        ("AC\n" + PAGES, {"column": "v", "after": "AC"}, 8),
+        (PAGES + PAGES.replace("8", "0"), {"column": "v", "take": "sum"}, 7),
+        ("t v\n1 5\n2 4\nWarning: slow\n3 9\n4 2\n", {"column": "v", "take": "max"}, 9),
+        ("t v\n1 5\n2 4\nthe step is cut\n3 9\n", {"column": "v"}, 9),
+        ("t v\n1 5\n2 4\nt w\n3 9\n", {"column": "v"}, 4),
+        ("A\nn v\n1 5\n2 4\nset B\nn v\n3 9\n", {"column": "v", "after": "^A"}, 4),
+        ("cd cl\n0.5 0.1\n0.4 0.1\n2 warnings", {"column": "cd"}, 0.4),
+        ("n v s\n1 5 ok\n2 4 warning\n", {"column": "v"}, 4),
+        ("n v\n1 5\n2 4\n---\n1 9\n", {"column": "v"}, 4),
+        ("t\tmax stress\n1\t7\n", {"column": "max stress"}, 7),
+        ("a\tb\tc\n1\t\t3\n", {"column": "c"}, 3),
     ],
 )
 def test_rules(read, content, rule, number):
@@ -135,6 +156,12 @@ def test_rules(read, content, rule, number):
         ("a CD\n1 2\na CD\n", {"column": "CD"}, "no row"),
         ("a CD\n1 2\n", {"column": "cd"}, "Did you mean 'CD'"),
         ("1 2\n2 NaN\n3 1\n", {"column": 2, "take": "max"}, "NaN"),
+        ("a\tb\tc\n1\t\t3", {"column": 2}, "found ''"),
+        ("x y\n1.0 -2.0\n1.5-3.0", {"column": "y"}, "run together"),
+        ("cd cl\n0.5 0.1\n0 errors", {"column": "cd"}, "may not be a row"),
+        ("a b\n3 1\n1 1\n2 1\na b\n7 1\n", {"column": "b", "take": "sum"}, "is repeated"),
+        ("v = NaN\nv = 2", {"regex": r"v = ([\d.]+)", "take": "first"}, "NaN"),
+        ("v = 1\nv = nan\nv = 2", {"regex": r"v = ([\d.]+)", "take": "max"}, "nan"),
         ("", {"expr": "1 / 0"}, "inf"),
     ],
 )
