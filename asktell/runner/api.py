@@ -62,7 +62,7 @@ def run(
     with control.handling(signal.SIGINT):
         if stays_here or is_in_loop:
             with ThreadPoolExecutor(1) as pool:
-                caller.serve_during(pool.submit(anyio.run, _drive, *arguments))
+                caller.serve_during(pool.submit(lambda: anyio.run(_drive, *arguments)))
         else:
             anyio.run(_drive, *arguments)
     if control.signal:

@@ -84,7 +84,8 @@ class FunctionEvaluator:
             )
             return None
         with anyio.CancelScope(shield=True):  # the result is paid for
-            return await to_thread.run_sync(self._record, evaluation, result)
+            recorded = await to_thread.run_sync(self._record, evaluation, result)
+        return recorded
 
     async def finish(self) -> None:
         pass
