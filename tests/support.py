@@ -14,6 +14,7 @@ import psutil
 import pytest
 
 import asktell
+import forked_cli
 
 ROOT = Path(__file__).parent.parent
 ASKTELL = [sys.executable, "-m", "asktell"]
@@ -92,14 +93,7 @@ retry_wait = 0.01
         return self
 
     def cli(self, *words, ok=True, input=None):
-        done = subprocess.run(
-            [*ASKTELL, *words],
-            cwd=self.home,
-            env=os.environ | self.env,
-            capture_output=True,
-            text=True,
-            input=input,
-        )
+        done = forked_cli.run(words, self.home, os.environ | self.env, input)
         assert "Traceback" not in done.stderr.replace("| Traceback", ""), done.stderr
         assert (done.returncode == 0) == ok, done.stderr
         return done

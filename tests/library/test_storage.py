@@ -9,7 +9,7 @@ from contextlib import closing
 from pathlib import Path
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 import asktell
@@ -34,13 +34,14 @@ def path(tmp_path):
     return tmp_path / "study.db"
 
 
-def play(events, next_handle):
+def play(events, next_handle, noise):
     asked, pending = [], []
-    for event, number in events:
+    for index, (event, number) in enumerate(events):
         study = next_handle()
         point = {"a": number / 10, "r": 0.5, "n": 1, "c": "x"}
         if event == "add":
-            study.add(point, {"value": number, "g": 0})
+            # A new handle takes an equal noisy reading for a script that is run again.
+            study.add(point, {"value": number + noise * index / 999, "g": 0})
         elif event == "enqueue":
             study.enqueue(point)
         elif event == "ask" or not pending:
@@ -67,19 +68,19 @@ def play(events, next_handle):
     ],
     ids=str,
 )
-@settings(max_examples=4)
+@settings(max_examples=4, phases=[Phase.generate])  # shrinking would take minutes
 @given(events=EVENTS, seed=st.integers(0, 99))
 def test_reopening_after_any_event_changes_no_later_proposal(keywords, events, seed):
     keywords = keywords | {"seed": seed, "budget": 100}
-    unbroken = Study(MIXED, **keywords)
-    expected = play(events, lambda: unbroken)
+    unbroken, noise = Study(MIXED, **keywords), "noise" in keywords
+    expected = play(events, lambda: unbroken, noise)
     with tempfile.TemporaryDirectory() as folder:
         reopened, shared = Path(folder, "reopened.db"), Path(folder, "shared.db")
         Study(MIXED, path=reopened, **keywords).close()
-        assert play(events, lambda: Study.open(reopened)) == expected
+        assert play(events, lambda: Study.open(reopened), noise) == expected
         handles = [Study(MIXED, path=shared, **keywords) for _ in range(2)]
         turns = iter(events)
-        assert play(events, lambda: handles[next(turns)[1] % 2]) == expected
+        assert play(events, lambda: handles[next(turns)[1] % 2], noise) == expected
 
 
 def test_iterating_first_yields_what_was_left_pending(path):
