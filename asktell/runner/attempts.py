@@ -170,7 +170,10 @@ class AttemptRun:
                 started=False,
             )
         if report and report.kind == "killed":
-            why = status.reason or f"the simulator was killed by signal {report.code - 128}"
+            why = (
+                status.reason
+                or f"the simulator was killed by signal {report.code - 128}, or ended with exit code {report.code}"
+            )
         return _lost(why)
 
     def _is_disk_full(self) -> bool:

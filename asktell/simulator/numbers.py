@@ -20,6 +20,8 @@ _CUT_BEFORE_SIGN = re.compile(r"[\d.][eEdD]\Z")
 # What stands after one that ended too soon: an exponent, Windows' #INF, or a suffix as in SPICE.
 _CUT_AFTER = re.compile(r"[eEdD][+-]|#|(?:[mM][eE][gG]|[fpnu\u00b5mkMG])(?!\w)")
 _WORD = re.compile(r"[ \t]+[^\W\d]")
+#: A comma that may mark decimals or thousands.
+DOUBTFUL_COMMA = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 
 
 class Unreadable(Exception):
@@ -31,6 +33,8 @@ def read_number(text: str) -> float:
     match = _NUMBER.fullmatch(text)
     if not match:
         why = "the value overflowed its field" if "**" in text else "which is not a finite number"
+        if DOUBTFUL_COMMA.fullmatch(text):
+            why = "whose comma may mark decimals or thousands; run the simulator with LC_ALL=C"
         raise Unreadable(f"found {printable(text, 60)!r}, {why}")
     number = float(f"{match['mantissa']}e{match['exponent'] or match['bare'] or 0}")
     if not math.isfinite(number):
@@ -44,10 +48,12 @@ def stands_for_number(text: str) -> bool:
     return bool(_NUMBER.fullmatch(text) or _NON_NUMBER.fullmatch(text))
 
 
-def value_at(text: str, position: int, *, or_number: bool) -> str | None:
-    """What stands there in place of a number, which is empty at the end of a line."""
-    rest = text[position : position + 60].lstrip(" \t")
-    match = _NON_NUMBER.match(rest) or (_NUMBER.match(rest) if or_number else None)
+def value_at(text: str, position: int, then: re.Pattern[str]) -> str | None:
+    """A number with `then` after it, or what stands in place of one: nothing at a line's end."""
+    rest = text[position : position + 200].lstrip(" \t")
+    if (match := _NUMBER.match(rest)) and then.match(rest, match.end()):
+        return match[0]
+    match = _NON_NUMBER.match(rest)
     return match[0] if match else "" if rest[:1] in ("", "\n") else None
 
 

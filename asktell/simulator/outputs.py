@@ -143,15 +143,13 @@ def matches(path: Path, pattern: re.Pattern[str]) -> Iterator[re.Match[str]]:
 
 def _check_none_is_passed_over(path: Path, pattern: re.Pattern[str], take: Take) -> None:
     """`cd = ([\\d.]+)` passes over `cd = NaN` and `cd = -1`, and would settle for another line."""
-    label = re.split(r"(?<!\\)\((?!\?[^P])", pattern.pattern)[0]
-    if label == pattern.pattern or not re.search(r"(?<!\\)[^\W\d]", label):
+    label, tail = _around_the_group(pattern.pattern)
+    if not re.search(r"(?<!\\)[^\W\d]", label):
         return
     try:
-        labels = re.compile(label, re.MULTILINE)
+        labels, then = (re.compile(part, pattern.flags) for part in (label, tail))
     except re.error:
         return
-    # A regex that goes on after its group may mean to pass over numbers, such as other units.
-    is_open = re.fullmatch(r"\([^()]*\)", pattern.pattern[len(label) :]) is not None
     culprit, has_matched = None, False
     for match in matches(path, labels):
         if pattern.match(match.string, match.start()):
@@ -159,7 +157,7 @@ def _check_none_is_passed_over(path: Path, pattern: re.Pattern[str], take: Take)
             if take == "first":
                 break
             culprit = None if take == "last" else culprit
-        elif (value := value_at(match.string, match.end(), or_number=is_open)) is not None and (
+        elif (value := value_at(match.string, match.end(), then)) is not None and (
             value or match[0].rstrip(" \t").endswith("=")
         ):
             culprit = match[0].strip(), value
@@ -169,6 +167,20 @@ def _check_none_is_passed_over(path: Path, pattern: re.Pattern[str], take: Take)
             f"the regex passes over {text.printable(' '.join(culprit), 80)!r}; "
             r"let it take any blanks and the whole number, as \s*(\S+) does"
         )
+
+
+def _around_the_group(regex: str) -> tuple[str, str]:
+    """What comes before and after the capturing group; nothing if there is none."""
+    start, depth = None, 0
+    for token in re.finditer(r"\\.|\[\^?\]?(?:\\.|[^\]\\])*\]|\(\?[^P]|[()]", regex):
+        if start is None:
+            if token[0] != "(":
+                continue
+            start = token.start()
+        depth += {"(": 1, ")": -1}.get(token[0][0], 0)
+        if not depth:
+            return regex[:start], regex[token.end() :]
+    return "", ""
 
 
 def _read_json(path: Path, location: str) -> float:

@@ -61,6 +61,14 @@ class Simulation:
         unread = [name for name in problem.needed if name not in rules]
         responses = list(simulator.responses or unread) if simulator.protocol else []
         self._convention = convention(simulator, self._variables, responses)
+        for name, rule in rules.items():
+            with located(f"output {name!r}"):
+                opening, closing = simulator.delimiters
+                if Template(rule.file, self._variables, (opening, closing)).placeholders:
+                    raise InputError(
+                        f"file {rule.file!r} is not filled in. Each run has a folder of its own, "
+                        "so give the file a fixed name"
+                    )
         self.rules = plan_reading(rules, problem, responses)
         read = [rule.file for rule in self.rules.values() if rule.expr is None]
         read += [self._convention.results] if self._convention else []

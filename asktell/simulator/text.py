@@ -11,6 +11,7 @@ from asktell.errors import InputError
 BLOCK = 1 << 21  # characters scanned at a time, so that a huge log costs no memory
 OVERLAP = 1 << 16  # the longest stretch that one match may cover
 
+_COLOUR = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32-le"),
     (codecs.BOM_UTF32_BE, "utf-32-be"),
@@ -73,18 +74,20 @@ def check_size(path: Path, limit: int) -> None:
 def blocks(path: Path) -> Iterator[tuple[str, int]]:
     """The file in pieces, each with the length of its own part; the rest opens the next piece."""
     with open_text(path) as file:
-        text = file.read(BLOCK)
+        text = _plain(file.read(BLOCK))
         while more := file.read(BLOCK):
-            own = text.rfind("\n", 0, len(text) - OVERLAP) + 1 or len(text) - OVERLAP
+            own = text.rfind("\n", 0, max(0, len(text) - OVERLAP)) + 1 or max(
+                0, len(text) - OVERLAP
+            )
             yield text, own
-            text = text[own:] + more
+            text = _plain(text[own:] + more)
         yield text, len(text) + 1
 
 
 def lines(path: Path) -> Iterator[str]:
     with open_text(path) as file:
         while line := file.readline(BLOCK):
-            yield line
+            yield _plain(line)
 
 
 def last_lines(path: Path, count: int) -> list[str]:
@@ -97,14 +100,19 @@ def last_lines(path: Path, count: int) -> list[str]:
             text = file.read(2 * OVERLAP).decode(encoding or "utf-8", "replace")
     except OSError:
         return []
-    found = re.split(r"[\r\n]+", text.lstrip("\ufeff"))
+    found = re.split(r"[\r\n]+", _plain(text).lstrip("\ufeff"))
     if start:
         found[0] = "..." + found[0]
     return [line.rstrip() for line in found if line.strip()][-count:]
 
 
+def _plain(text: str) -> str:
+    """Without colour codes: rules are written for the text that a terminal shows."""
+    return _COLOUR.sub("", text) if "\x1b" in text else text
+
+
 def printable(text: str, limit: int = 300) -> str:
     """A simulator's words, made safe to show on a terminal."""
-    text = re.sub(r"\x1b\[[0-9;]*[A-Za-z]", "", text[: 4 * limit]).expandtabs(4)
+    text = _plain(text[: 4 * limit]).expandtabs(4)
     text = "".join(character if character.isprintable() else "?" for character in text)
     return text if len(text) <= limit else text[: limit - 3] + "..."

@@ -212,3 +212,16 @@ def test_a_full_quota_stops_launches_and_resume_recovers(project):
     assert len(project.trials()) < 60
     project.cli("resume", "study.db")
     project.assert_each_ran_once(60)
+
+
+def test_fail_if_sees_through_colour_codes(project):
+    script = "printf '\\033[31mERROR\\033[0m: diverged\\n'\n" + RESULT
+    project.write(script, budget=1, simulator='fail_if = "ERROR: diverged"')
+    project.cli("run", "study.toml", ok=False)
+    assert project.trials()[0].reason == "fail_if matched: ERROR: diverged"
+
+
+def test_a_placeholder_in_an_outputs_file_is_refused_before_any_run(project):
+    project.write(rest='[outputs]\nvalue = { file = "{asktell.id}.out" }')
+    assert "fixed name" in project.cli("run", "study.toml", ok=False).stderr
+    assert not project.lines("started")
