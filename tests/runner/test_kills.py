@@ -11,7 +11,7 @@ import time
 
 import pytest
 
-from support import HOLD, RESULT, ROOT, Project, is_alive, wait_for
+from support import ASKTELL, HOLD, RESULT, ROOT, Project, is_alive, wait_for
 
 MOMENTS = {
     "inside the first transaction": ("asktell.archive.archive:Archive.put", "after", 1),
@@ -70,6 +70,16 @@ def test_running_simulations_are_reattached(project, number):
     driver = project.start("resume", "study.db", "--workers", "1")
     wait_for(lambda: "1 at a time" in project.log())
     time.sleep(1)  # some polls, in which they might be taken for lost
+    project.release()
+    assert driver.wait() == 0
+    project.assert_each_ran_once(3)
+
+
+def test_a_driver_under_nohup_outlives_its_terminal(project):
+    project.write(HOLD + RESULT, budget=3)
+    driver = project.start("run", "study.toml", command=["nohup", *ASKTELL])
+    project.wait_for_starts(1)
+    os.killpg(driver.pid, signal.SIGHUP)
     project.release()
     assert driver.wait() == 0
     project.assert_each_ran_once(3)
