@@ -207,3 +207,14 @@ def test_a_wrong_option_names_the_right_ones(strategy, message):
 def test_a_method_for_one_objective_names_those_for_several():
     with pytest.raises(AsktellError, match="auto, gde3, demo, nsde"):
         asktell.Study([(0, 1)], minimize=["a", "b"], strategy="jde")
+
+
+@pytest.mark.parametrize("variant", ["EA1", "EA2"])
+def test_gaussian_mutation_takes_some_coordinates_of_some_children(variant):
+    study = Study([(-1, 1)] * 30, seed=1, strategy={"name": "ga", "variant": variant})
+    for x in np.random.default_rng(1).uniform(-1e-4, 1e-4, (100, 30)):
+        study.add(x, sphere(x))
+    moved = np.abs([study.ask().x for _ in range(400)]) > 1e-4
+    mutated = moved[moved.any(axis=1)]
+    assert len(mutated) / len(moved) == pytest.approx(0.3, abs=0.07)
+    assert mutated.mean() == pytest.approx(0.3, abs=0.04)

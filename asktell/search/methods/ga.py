@@ -124,5 +124,7 @@ class Blend(Breeding):
         x, y = points[parent], points[population.donors(1, parent)[0]]
         child = x + rng.random(len(x)) * (y - x)
         if rng.random() < self.rate:
-            child = np.clip(child + self.step * rng.standard_normal(len(x)), 0, 1)
+            # The paper's "mutation rate and probability": only both together give its table 3.
+            is_mutated = rng.random(len(x)) < self.rate
+            child = np.clip(child + is_mutated * self.step * rng.standard_normal(len(x)), 0, 1)
         return Offspring(child)
