@@ -48,8 +48,7 @@ class Simulation:
 
         def template(where: str, content: str) -> Template:
             with located(where):
-                opening, closing = simulator.delimiters
-                made = Template(content, self._variables, (opening, closing))
+                made = Template(content, self._variables, simulator.delimiters)
             self._templates.append((where, made))
             return made
 
@@ -63,8 +62,7 @@ class Simulation:
         self._convention = convention(simulator, self._variables, responses)
         for name, rule in rules.items():
             with located(f"output {name!r}"):
-                opening, closing = simulator.delimiters
-                if Template(rule.file, self._variables, (opening, closing)).placeholders:
+                if Template(rule.file, self._variables, simulator.delimiters).placeholders:
                     raise InputError(
                         f"file {rule.file!r} is not filled in. Each run has a folder of its own, "
                         "so give the file a fixed name"

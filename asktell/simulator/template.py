@@ -1,7 +1,7 @@
 """Text with placeholders. Everything that is not a placeholder passes through untouched."""
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 from asktell.errors import InputError, suggest
@@ -56,7 +56,7 @@ class Placeholder:
 
 
 class Template:
-    def __init__(self, text: str, names: Collection[str], delimiters: tuple[str, str]) -> None:
+    def __init__(self, text: str, names: Collection[str], delimiters: Sequence[str]) -> None:
         opening, closing = map(re.escape, delimiters)
         known = "|".join([*map(re.escape, names), r"asktell\.\w+"])
         pattern = (

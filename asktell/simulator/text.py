@@ -76,9 +76,8 @@ def blocks(path: Path) -> Iterator[tuple[str, int]]:
     with open_text(path) as file:
         text = _plain(file.read(BLOCK))
         while more := file.read(BLOCK):
-            own = text.rfind("\n", 0, max(0, len(text) - OVERLAP)) + 1 or max(
-                0, len(text) - OVERLAP
-            )
+            limit = max(0, len(text) - OVERLAP)
+            own = text.rfind("\n", 0, limit) + 1 or limit
             yield text, own
             text = _plain(text[own:] + more)
         yield text, len(text) + 1
