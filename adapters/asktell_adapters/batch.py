@@ -17,7 +17,7 @@ from asktell.errors import AsktellError, InputError
 from asktell.runner.adapter import Job, Phase, Status, Unavailable
 from asktell.settings import Duration, check_range, seconds
 from asktell.simulator.runfolder import REPORT_UNFIT, SCRIPT, RunFolder
-from asktell.simulator.text import printable
+from asktell.tables.text import printable
 
 STRANGE_REPLIES = 3  # to submits in a row, after which the study stops and shows the reply
 IDS_PER_COMMAND = 1_000

@@ -18,9 +18,9 @@ from asktell.importing.rows import Names
 from asktell.importing.sources import read_rows
 from asktell.report.export import dumps, record
 from asktell.simulator.studyfile import read_study_file
-from asktell.simulator.text import printable
 from asktell.study.definition import Definition
 from asktell.study.engine import Engine
+from asktell.tables.text import printable
 
 NOTHING_TO_ASK = 3
 SHOWN_ROWS = 20

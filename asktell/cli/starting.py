@@ -19,11 +19,11 @@ from asktell.runner.control import Control, Stop
 from asktell.runner.jobs import JobEvaluator
 from asktell.runner.loop import Loop
 from asktell.runner.options import RunOptions
-from asktell.simulator import text
 from asktell.simulator.runfolder import SCRIPT, RunFolder
 from asktell.simulator.simulation import Simulation
 from asktell.study.engine import Engine
 from asktell.study.trial import State
+from asktell.tables import text
 
 SHOWN_LINES = 20
 

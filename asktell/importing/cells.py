@@ -7,7 +7,7 @@ from contextlib import suppress
 from typing import Any
 
 from asktell.errors import InputError
-from asktell.simulator.numbers import Unreadable, read_number
+from asktell.tables.numbers import Unreadable, read_number
 
 _SPACED = re.compile(r"[+-]?\d{1,3}(?:[ \u00a0\u202f'\u2019]\d{3})+(?:[.,]\d+)?")
 _GROUPED = {

@@ -10,8 +10,8 @@ from asktell.errors import InputError
 from asktell.importing import cells
 from asktell.importing.rows import Names, Row
 from asktell.importing.tables import read_table
-from asktell.simulator import text
 from asktell.study.engine import Engine
+from asktell.tables import text
 
 MAX_SIZE = 1 << 30
 

@@ -9,7 +9,7 @@ from asktell.errors import InputError, closest
 from asktell.importing import cells
 from asktell.importing.rows import Names, Row
 from asktell.problem.variables import Choice
-from asktell.simulator.text import printable
+from asktell.tables.text import printable
 
 TITLE_LINES = 100  # that may come before the header
 DELIMITERS = (",", ";", "\t", "|", None)  # None stands for runs of blanks

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from asktell.errors import InputError, located
-from asktell.simulator import text
 from asktell.simulator.simulator import Simulator
+from asktell.tables import text
 
 MAX_TEMPLATE = 64 << 20
 #: Settings that cannot alter the value of a complete run.

@@ -1,189 +1,151 @@
-"""The rules of `[outputs]`: where in a run's folder each number is found."""
+"""The rules of `[outputs]`: where in a run's folder each number or curve is found."""
 
-import itertools
 import json
-import math
 import re
-from array import array
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
+
+import numpy as np
 
 from asktell.errors import InputError, suggest
-from asktell.problem.expression import Expression
-from asktell.simulator import text
-from asktell.simulator.numbers import Unreadable, read_capture, read_number, value_at
-from asktell.simulator.tables import BadTable, column_cells
+from asktell.settings import check_range
+from asktell.tables import text
+from asktell.tables.captures import read_matches
+from asktell.tables.column import read_column
+from asktell.tables.keys import TableKeys
+from asktell.tables.numbers import Unreadable, read_number
+from asktell.tables.patterns import compile_pattern
+from asktell.tables.reading import Reading, Source, Take, reduced
 
 STDOUT, STDERR = "stdout.txt", "stderr.txt"
 MAX_JSON = 256 << 20
+MAX_NTH = 1_000_000
 
-Take = Literal["last", "first", "min", "max", "absmax", "mean", "sum"]
-
-_COMBINE: dict[Take, Callable[[Sequence[float]], float]] = {
-    "min": min,
-    "max": max,
-    "absmax": lambda numbers: max(map(abs, numbers)),
-    "mean": lambda numbers: sum(numbers) / len(numbers),
-    "sum": sum,
+_KINDS = ("regex", "json", "column", "expr")
+_FROM_FILES = ("regex", "json", "column", None)
+#: The kinds of rule that each key goes with, where that is not `column` alone.
+_GOES_WITH = {
+    "file": _FROM_FILES,
+    "decimal": _FROM_FILES,
+    "suffixes": _FROM_FILES,
+    "take": ("regex", "column", "json"),
+    "rows": ("regex", "column", "json"),
+    "nth": ("regex",),
 }
 
 
-@dataclass(frozen=True)
-class Rule:
+@dataclass(frozen=True, kw_only=True)
+class Rule(TableKeys):
     """With none of `regex`, `json`, `column` and `expr`, the file's last line is the number."""
 
     file: str = STDOUT
     regex: str | None = None
     json: str | None = None
-    column: int | str | None = None
-    after: str | None = None
     take: Take | None = None
+    #: The match to read: 1 is the first, and -1 the last.
+    nth: int | None = None
+    #: How many rows, matches or items there must be.
+    rows: int | None = None
     expr: str | None = None
 
     def __post_init__(self) -> None:
-        kinds = [k for k in ("regex", "json", "column", "expr") if getattr(self, k) is not None]
+        given = [key.name for key in fields(self) if getattr(self, key.name) != key.default]
+        kinds = [kind for kind in _KINDS if kind in given]
         if len(kinds) > 1:
             raise InputError(f"give only one of {' and '.join(kinds)}")
-        if self.take and kinds not in (["regex"], ["column"]):
-            raise InputError("take goes with regex or column; drop it")
-        if self.after is not None and kinds != ["column"]:
-            raise InputError("after goes with column; drop it")
-        if self.expr is not None and self.file != STDOUT:
-            raise InputError("expr reads no file; drop file")
-        if isinstance(self.column, int) and self.column < 1:
-            raise InputError(f"columns count from 1, so {self.column} is none")
+        for key in given:
+            allowed = _GOES_WITH.get(key, ("column",))
+            if key not in _KINDS and (kinds[0] if kinds else None) not in allowed:
+                raise InputError(f"{key} goes with {' or '.join(filter(None, allowed))}; drop it")
+        if self.nth is not None and (self.take or not self.nth):
+            raise InputError(
+                "nth counts from 1, or from -1 at the end, and takes the place of take"
+            )
+        check_range("nth", self.nth, -MAX_NTH, MAX_NTH)
+        check_range("rows", self.rows, 1)
         if self.regex is not None and compile_pattern("regex", self.regex).groups > 1:
             raise InputError("the regex must capture one group; write the others as (?:...)")
-        if self.after is not None:
-            compile_pattern("after", self.after)
+        self.check()
 
-    def read(self, folder: Path, known: Mapping[str, Any]) -> float:
-        """The output's value. `known` holds the variables and the outputs read so far."""
-        if self.expr and (lacking := Expression(self.expr).names - known.keys()):
-            raise Unreadable(f"there is no {min(lacking)}")
-        number = (
-            float(Expression(self.expr)(known)) if self.expr else self._read(folder / self.file)
-        )
-        if not math.isfinite(number):
-            raise Unreadable(f"{self.expr or 'the value'} comes to {number}")
-        return number
+    def read(self, folder: Path) -> Reading:
+        """For a rule that is no `expr`."""
+        path = find_file(folder, self.file)
+        reading = self._read(path)
+        source = replace(reading.source, file=path.relative_to(folder).as_posix())
+        if self.rows is not None and source.count != self.rows:
+            raise Unreadable(
+                f"{source.file} has {source.amount()}, where rows = {self.rows} are required"
+            )
+        if not np.isfinite(reading.value).all():
+            raise Unreadable(f"the {self.take} comes to {reading.value}")
+        return Reading(reading.value, source)
 
-    def _read(self, path: Path) -> float:
-        if not path.is_file():
-            raise Unreadable(f"the run wrote no {self.file}")
+    def _read(self, path: Path) -> Reading:
         if self.regex is not None:
             pattern = compile_pattern("regex", self.regex)
-            _check_none_is_passed_over(path, pattern, self.take or "last")
-            return self._choose(
-                matches(path, pattern), read_capture, f"no match for '{self.regex}'"
-            )
+            return read_matches(path, pattern, self.take or "last", self.nth, self._number)
         if self.column is not None:
-            after = None if self.after is None else compile_pattern("after", self.after)
-            whole = self.take not in (None, "last")
-            return self._from_last_table(
-                column_cells(text.lines(path), self.column, after, whole=whole)
-            )
+            return read_column(path, self, self.take or "last")
         if self.json is not None:
-            return _read_json(path, self.json)
+            return self._read_json(_json_node(path, self.json))
         if not (last := text.last_lines(path, 1)):
             raise Unreadable(f"{self.file} is empty, but its last line should be a number")
         try:
-            return read_number(last[0])
+            return Reading(self._number(last[0]), Source())
         except Unreadable as problem:
             raise Unreadable(f"on the last line of {self.file}, {problem}") from None
 
-    def _from_last_table(self, cells: Iterable[str | None]) -> float:
-        """The last table counts even if it is empty: an earlier one may be a step on the way."""
-        outcome: float | Unreadable = Unreadable(f"no row of numbers in {self.file}")
-        for is_break, table in itertools.groupby(cells, lambda cell: cell is None):
-            try:
-                outcome = self._choose(() if is_break else table, read_number, "no row of numbers")
-            except BadTable:
-                raise
-            except Unreadable as problem:
-                outcome = problem
-        if isinstance(outcome, Unreadable):
-            raise outcome
-        return outcome
+    def _read_json(self, node: Any) -> Reading:
+        if not isinstance(node, list):
+            if self.take:
+                raise Unreadable(f"take needs a list at {self.json!r}; drop it")
+            return Reading(self._json_number(node), Source(count=1, counted="item"))
+        if not node or not self.take:
+            why = 'add take = "all" to keep it as a curve' if node else "it is empty"
+            raise Unreadable(f"{self.json!r} is a list; {why}")
+        values = np.array([self._json_number(item) for item in node])
+        return Reading(reduced(values, self.take)[0], Source(count=len(node), counted="item"))
 
-    def _choose(self, found: Iterable[Any], read: Callable[[Any], float], lack: str) -> float:
-        items = iter(found)
-        if (chosen := next(items, None)) is None:
-            raise Unreadable(f"{lack} in {self.file}")
-        if self.take in _COMBINE:
-            return _COMBINE[self.take](array("d", map(read, itertools.chain([chosen], items))))
-        if self.take != "first":
-            for chosen in items:  # noqa: B007
-                pass
-        return read(chosen)
+    def _json_number(self, node: Any) -> float:
+        return self._number(node) if isinstance(node, str) else read_number(json.dumps(node))
+
+    def _number(self, written: str) -> float:
+        return read_number(written, decimal=self.decimal, suffixes=self.suffixes)
 
 
-def compile_pattern(key: str, pattern: str) -> re.Pattern[str]:
-    try:
-        compiled = re.compile(pattern, re.MULTILINE)
-    except (re.error, RecursionError, OverflowError) as error:
-        raise InputError(f"{key} '{pattern}' is not a valid regular expression: {error}") from None
-    if compiled.search("") and compiled.search("?"):
-        raise InputError(f"{key} '{pattern}' matches even empty text; make it more specific")
-    return compiled
+def has_wildcard(name: str) -> bool:
+    return "*" in name or "?" in name
 
 
-def matches(path: Path, pattern: re.Pattern[str]) -> Iterator[re.Match[str]]:
-    resume = 0
-    for block, own in text.blocks(path):
-        for match in pattern.finditer(block, resume):
-            if match.start() >= own:
-                break
-            resume = match.end()
-            yield match
-        resume = max(0, resume - own)
+def matching_files(folder: Path, name: str) -> list[Path]:
+    """In natural order. Only * and ? are wildcards, since brackets are common in real names."""
+    if not has_wildcard(name) or (folder / name).is_file():
+        return [folder / name] if (folder / name).is_file() else []
+    pattern = re.sub(r"\*+", "*", name.replace("[", "[[]"))
+    found = (path.relative_to(folder) for path in folder.glob(pattern) if path.is_file())
+    visible = (path for path in found if name.startswith(".") or not str(path).startswith("."))
+    return [folder / path for path in sorted(visible, key=_natural_order)]
 
 
-def _check_none_is_passed_over(path: Path, pattern: re.Pattern[str], take: Take) -> None:
-    """`cd = ([\\d.]+)` passes over `cd = NaN` and `cd = -1`, and would settle for another line."""
-    label, tail = _around_the_group(pattern.pattern)
-    if not re.search(r"(?<!\\)[^\W\d]", label):
-        return
-    try:
-        labels, then = (re.compile(part, pattern.flags) for part in (label, tail))
-    except re.error:
-        return
-    culprit, has_matched = None, False
-    for match in matches(path, labels):
-        if pattern.match(match.string, match.start()):
-            has_matched = True
-            if take == "first":
-                break
-            culprit = None if take == "last" else culprit
-        elif (value := value_at(match.string, match.end(), then)) is not None and (
-            value or match[0].rstrip(" \t").endswith("=")
-        ):
-            culprit = match[0].strip(), value
-    if culprit and (has_matched or culprit[1]):
-        read_number(culprit[1])
-        raise Unreadable(
-            f"the regex passes over {text.printable(' '.join(culprit), 80)!r}; "
-            r"let it take any blanks and the whole number, as \s*(\S+) does"
-        )
+def find_file(folder: Path, name: str) -> Path:
+    if not (found := matching_files(folder, name)):
+        raise Unreadable(f"the run wrote no {name}")
+    return found[-1]
 
 
-def _around_the_group(regex: str) -> tuple[str, str]:
-    """What comes before and after the capturing group; nothing if there is none."""
-    start, depth = None, 0
-    for token in re.finditer(r"\\.|\[\^?\]?(?:\\.|[^\]\\])*\]|\(\?[^P]|[()]", regex):
-        if start is None:
-            if token[0] != "(":
-                continue
-            start = token.start()
-        depth += {"(": 1, ")": -1}.get(token[0][0], 0)
-        if not depth:
-            return regex[:start], regex[token.end() :]
-    return "", ""
+def _natural_order(path: Path) -> list[list[str | float]]:
+    """1000 comes after 500, and 0.5 after 0.25 and 1e-05, as OpenFOAM names its times."""
+    return [
+        [
+            float(piece) if at % 2 else piece
+            for at, piece in enumerate(re.split(r"(\d+(?:\.\d+)?(?:e[+-]\d+)?)", part))
+        ]
+        for part in path.parts
+    ]
 
 
-def _read_json(path: Path, location: str) -> float:
+def _json_node(path: Path, location: str) -> Any:
     try:
         node = json.loads(text.read_text(path, MAX_JSON))
     except (ValueError, RecursionError) as error:
@@ -211,4 +173,4 @@ def _read_json(path: Path, location: str) -> float:
             hint = suggest(keys[0], list(node)[:50]) if isinstance(node, dict) else ""
             raise Unreadable(f"{path.name} has nothing at {location!r}. {hint}".strip())
         keys = keys[length or 1 :]
-    return read_number(node if isinstance(node, str) else json.dumps(node))
+    return node

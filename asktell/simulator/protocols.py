@@ -8,11 +8,11 @@ from typing import Protocol
 
 from asktell.errors import InputError
 from asktell.problem.variables import Choice, Integer, Value, Variable
-from asktell.simulator import text
-from asktell.simulator.numbers import Unreadable, read_number, stands_for_number
 from asktell.simulator.outputs import STDOUT
 from asktell.simulator.simulator import Simulator
 from asktell.study.trial import Trial
+from asktell.tables import text
+from asktell.tables.numbers import Unreadable, read_number, stands_for_number
 
 MAX_RESULTS = 64 << 20
 IGNORED = "-"  # in `responses`, for a number that is printed and not wanted

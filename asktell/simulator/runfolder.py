@@ -11,9 +11,9 @@ from dataclasses import dataclass
 from importlib.resources import files
 from pathlib import Path
 
-from asktell.simulator import text
 from asktell.simulator.outputs import STDERR, STDOUT
 from asktell.simulator.simulator import CONTROL
+from asktell.tables import text
 
 HEARTBEAT = 10  # seconds between the wrapper's signs of life
 SILENCE_OF_THE_DEAD = 9 * HEARTBEAT

@@ -14,15 +14,15 @@ from asktell.problem.expression import Expression
 from asktell.problem.problem import Problem
 from asktell.problem.space import Params, Precision, Space
 from asktell.problem.variables import Choice, Real, Value
-from asktell.simulator import text
-from asktell.simulator.numbers import Unreadable
-from asktell.simulator.outputs import STDERR, STDOUT, matches
+from asktell.simulator.outputs import STDERR, STDOUT
 from asktell.simulator.protocols import convention
 from asktell.simulator.reading_plan import plan_reading
 from asktell.simulator.runfolder import Report, RunFolder, copy_input, job_script
 from asktell.simulator.simulator import Simulator, place_of
 from asktell.simulator.template import Template
 from asktell.study.trial import Trial
+from asktell.tables import text
+from asktell.tables.numbers import Unreadable
 
 DIGITS = 12  # keeps every number within 20 characters, beyond which CalculiX silently cuts
 
@@ -175,7 +175,11 @@ class Simulation:
             return Verdict(reason=f"{problem}{ending}")
         for name, rule in self.rules.items():
             try:
-                outputs[name] = rule.read(folder.path, outputs | params)
+                outputs[name] = (
+                    float(Expression(rule.expr)(outputs | params))
+                    if rule.expr
+                    else rule.read(folder.path).value
+                )
             except (Unreadable, OSError) as problem:
                 if name not in optional:
                     return Verdict(outputs, f"output {name}: {problem}")
@@ -227,7 +231,8 @@ class Simulation:
     def _first_match(self, folder: RunFolder, key: Any) -> str | None:
         for pattern in self.simulator.patterns(key):
             for path in (folder.path / STDOUT, folder.path / STDERR):
-                if path.is_file() and (match := next(matches(path, pattern), None)):
+                if path.is_file() and (found := next(pattern.in_file(path), None)):
+                    match = found[0]
                     start = max(match.string.rfind("\n", 0, match.start()) + 1, match.start() - 100)
                     rest = match.string[match.end() : match.end() + 100].split("\n")[0]
                     return text.printable(

@@ -10,7 +10,8 @@ from typing import Any, Literal
 from asktell.errors import InputError, located
 from asktell.problem.expression import Expression
 from asktell.settings import Duration, build, check_range, check_type, seconds
-from asktell.simulator.outputs import STDERR, STDOUT, Rule, compile_pattern
+from asktell.simulator.outputs import STDERR, STDOUT, Rule
+from asktell.tables.patterns import Pattern, compile_pattern
 
 CONTROL = ".asktell"  # the folder, inside each run's, that holds the job script and its reports
 MAX_TIMEOUT = 365 * 86400
@@ -99,7 +100,7 @@ class Simulator:
         """Where in the run's folder each copied or linked path goes, and the path."""
         return {place_of(path): str(path) for path in (*self.copy, *self.link)}
 
-    def patterns(self, key: Literal["fail_if", "retry_if"]) -> list[re.Pattern[str]]:
+    def patterns(self, key: Literal["fail_if", "retry_if"]) -> list[Pattern]:
         given = getattr(self, key)
         return [compile_pattern(key, p) for p in ([given] if isinstance(given, str) else given)]
 

@@ -8,9 +8,9 @@ from typing import Any
 
 from asktell.errors import InputError, located
 from asktell.settings import build, check_keys, check_type
-from asktell.simulator import text
 from asktell.simulator.simulator import Simulator
 from asktell.study.definition import Definition, read_keywords
+from asktell.tables import text
 
 MAX_SIZE = 4 << 20
 _RESET = ("minimize", "maximize", "constraints", "strategy", "noise", "stop")

@@ -12,8 +12,9 @@ from asktell import AsktellError
 from asktell.importing import cells
 from asktell.problem.constraints import Constraint
 from asktell.problem.expression import Expression
-from asktell.simulator.numbers import Unreadable, read_capture, read_number
 from asktell.simulator.template import Template
+from asktell.tables.captures import read_capture
+from asktell.tables.numbers import Unreadable, read_number
 
 FLOATS = st.floats(allow_nan=False, allow_infinity=False)
 many = settings(max_examples=400)

@@ -2,9 +2,9 @@
 
 import pytest
 
-from asktell.simulator import text
-from asktell.simulator.numbers import Unreadable, read_number
 from asktell.simulator.outputs import Rule
+from asktell.tables import text
+from asktell.tables.numbers import Unreadable, read_number
 
 POLAR = """\
  Calculated polar for: NACA 2412
@@ -25,7 +25,7 @@ def read(tmp_path):
     def read(content, **rule):
         raw = content if isinstance(content, bytes) else content.encode()
         (tmp_path / "stdout.txt").write_bytes(raw)
-        return Rule(**rule).read(tmp_path, {})
+        return Rule(**rule).read(tmp_path).value
 
     return read
 
@@ -202,7 +202,6 @@ def test_rules(read, content, rule, number):
         ("1 1.0E-03 2.0E-03\n2-1.0E-02 9.0E-02\n", {"column": 3}, "run together"),
         ('i,m\n2,"12,345"\n', SUM, "decimals or thousands"),
         ("i m\n2 12,345\n", SUM, "decimals or thousands"),
-        ("", {"expr": "1 / 0"}, "inf"),
     ],
 )
 def test_failures_have_reasons(read, content, rule, reason):

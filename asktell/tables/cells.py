@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-from asktell.simulator.numbers import DOUBTFUL_COMMA, stands_for_number
+from asktell.tables.numbers import DOUBTFUL_COMMA, stands_for_number
 
 _DECIMAL_COMMA = re.compile(r"^([+-]?\d+),(?=\d+(?:[eEdD][+-]?\d+)?$)")
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(?:,\d{3})+(?:,\d{3}|\.\d*)")

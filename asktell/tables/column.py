@@ -1,16 +1,23 @@
 """One column of a table in a simulator's output: where the table begins, goes on and ends."""
 
+import itertools
 import math
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Literal
 
+import numpy as np
+
 from asktell.errors import suggest
-from asktell.simulator.cells import Line, split_lines
-from asktell.simulator.numbers import Unreadable, read_number
-from asktell.simulator.text import printable
+from asktell.tables import text
+from asktell.tables.cells import Line, split_lines
+from asktell.tables.keys import TableKeys
+from asktell.tables.numbers import Unreadable, read_number
+from asktell.tables.reading import Reading, Source, Take, reduced
+from asktell.tables.text import printable
 
 _WARNING = re.compile(r"\W*warning\b|\s*\d+ warnings?\s*$", re.IGNORECASE)
 _DECIMAL = r"\d*\.\d+(?:[eEdD][+-]\d+)?"
@@ -225,3 +232,16 @@ def _shown(line: Line) -> str:
 
 def _sign(number: float) -> int:
     return (number > 0) - (number < 0)
+
+
+def read_column(path: Path, keys: TableKeys, take: Take) -> Reading:
+    assert keys.column is not None
+    after = re.compile(keys.after) if keys.after else None
+    last: list[str] = []
+    found = column_cells(text.lines(path), keys.column, after, whole=take != "last")
+    for _, table in itertools.groupby(found, lambda cell: cell is None):
+        last = [cell for cell in table if cell is not None]
+    if not last:
+        raise Unreadable(f"no row of numbers in {path.name}")
+    chosen = last[-1:] if take == "last" else last[:1] if take == "first" else last
+    return Reading(reduced(np.array([*map(read_number, chosen)]), take)[0], Source(count=len(last)))

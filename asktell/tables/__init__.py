@@ -1,0 +1,1 @@
+"""The one reader of numbers and tables in text."""

@@ -1,0 +1,80 @@
+"""Numbers as simulators print them: read whole and right, or not at all."""
+
+import math
+import re
+
+from asktell.tables.text import printable
+
+# Fortran writes 1.5D+03, and drops the letter from a three-digit exponent: -3.034226-112.
+NUMBER = re.compile(
+    r"(?P<mantissa>[+-]?(?:(?P<point>\d+\.\d*|\.\d+)|\d+))"
+    r"(?:[eEdDqQ](?P<exponent>[+-]?\d+)|(?(point)(?P<bare>[+-]\d{3})(?![\d.])|(?!)))?",
+    re.ASCII,
+)
+NON_NUMBER = re.compile(
+    r"[+-]?(?:\*+|nan[qs]?(?:\(\w*\))?|inf(?:inity)?|1\.#\w+|failed)(?!\w)", re.IGNORECASE
+)
+_SUFFIXES = {
+    "t": 12, "g": 9, "meg": 6, "x": 6, "k": 3, "m": -3, "u": -6, "\u00b5": -6, "\u03bc": -6,
+    "n": -9, "p": -12, "f": -15, "a": -18,
+}  # fmt: skip
+SUFFIXED = re.compile(
+    rf"(?P<number>[+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?)(?P<suffix>{'|'.join(_SUFFIXES)})",
+    re.IGNORECASE,
+)
+_SHORT_EXPONENT = re.compile(r"([+-]?(?:\d+\.\d*|\.\d+))([+-]\d\d?)", re.ASCII)
+#: A comma that may mark decimals or thousands.
+DOUBTFUL_COMMA = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+
+
+class Unreadable(Exception):
+    """An output is missing or doubtful. The evaluation fails, with this as its reason."""
+
+
+def read_number(text: str, *, decimal: str | None = None, suffixes: bool = False) -> float:
+    """`decimal` and `suffixes` are the keys of an output's rule."""
+    text = text.strip().replace("\u2212", "-")
+    plain, shift = _with_point(text, decimal), 0
+    if suffixed := SUFFIXED.fullmatch(plain):
+        if not suffixes:
+            raise Unreadable(
+                f"found {text!r}, a number with a suffix or a unit. Add suffixes = true to read "
+                "4.7k and 10u as SPICE does"
+            )
+        plain, shift = suffixed["number"], _SUFFIXES[suffixed["suffix"].lower()]
+    elif short := _SHORT_EXPONENT.fullmatch(plain):
+        if not suffixes:
+            raise Unreadable(
+                f"found {text!r}, which may be two numbers. Add suffixes = true if it is one, with "
+                "its exponent written as Nastran does"
+            )
+        plain = f"{short[1]}e{short[2]}"
+    match = NUMBER.fullmatch(plain)
+    if not match:
+        why = "the value overflowed its field" if "**" in text else "which is not a finite number"
+        if DOUBTFUL_COMMA.fullmatch(text):
+            why = 'whose comma may mark decimals or thousands; add decimal = "," or decimal = "."'
+        elif re.fullmatch(r"[+-]?\d+,\d+(?:[eE][+-]?\d+)?", text):
+            why = 'which has a comma; add decimal = "," if that marks decimals'
+        raise Unreadable(f"found {printable(text, 60)!r}, {why}")
+    exponent = match["exponent"] or match["bare"] or "0"
+    number = float(f"{match['mantissa']}e{int(exponent[:9]) + shift if shift else exponent}")
+    if not math.isfinite(number):
+        raise Unreadable(f"found {printable(text, 60)!r}, which is too large")
+    return number
+
+
+def stands_for_number(text: str) -> bool:
+    """Whether it is a number, or what a program prints in place of one."""
+    text = text.replace("\u2212", "-")
+    return bool(NUMBER.fullmatch(text) or NON_NUMBER.fullmatch(text))
+
+
+def _with_point(text: str, decimal: str | None) -> str:
+    """With a stated decimal mark, the other one may only stand between groups of three digits."""
+    if decimal is None:
+        return text
+    other = "," if decimal == "." else "."
+    if re.match(rf"[+-]?[1-9]\d{{0,2}}(?:[{other}]\d{{3}})+(?:[{decimal}]\d*)?$", text):
+        text = text.replace(other, "")
+    return "" if other in text else text.replace(",", ".")
