@@ -25,9 +25,33 @@ class TableKeys:
     tables: Literal["last", "first", "all"] | int | None = None
     #: Whether 4.7k and 10u are read as in SPICE.
     suffixes: bool = False
+    #: With "skip", a row whose cell is blank or N/A is left out, and rows may end early.
+    missing: Literal["skip"] | None = None
+
+    @property
+    def skipped(self) -> Sequence[str]:
+        return [self.skip] if isinstance(self.skip, str) else self.skip
 
     def check(self) -> None:
         if isinstance(self.column, int) and self.column < 1:
             raise InputError(f"columns count from 1, so {self.column} is none")
-        if self.after is not None:
-            compile_pattern("after", self.after)
+        if isinstance(self.column, str) and not self.column.strip('" '):
+            raise InputError("column is empty; give a heading, or a number counted from 1")
+        if isinstance(self.tables, int) and self.tables < 1:
+            raise InputError(f"tables count from 1, so {self.tables} is none")
+        if self.row == "":
+            raise InputError("row is empty; give the label in the row's first cell")
+        for key, pattern in [("after", self.after), ("until", self.until)]:
+            if pattern is not None:
+                compile_pattern(key, pattern)
+        for pattern in self.skipped:
+            compile_pattern("skip", pattern)
+        if self.delimiter is not None:
+            if len(self.delimiter) != 1 or self.delimiter.isalnum() or self.delimiter in '"\r\n':
+                raise InputError('delimiter must be one character, such as ",", "\\t" or " "')
+            if self.widths:
+                raise InputError("give only one of delimiter and widths")
+        if any(width < 1 for width in self.widths):
+            raise InputError("widths are counts of characters, so each must be at least 1")
+        if self.widths and isinstance(self.column, int) and self.column > len(self.widths):
+            raise InputError(f"widths gives {len(self.widths)} columns, so {self.column} is none")

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Iterable
 
 from asktell.tables.text import printable
 
@@ -25,6 +26,12 @@ SUFFIXED = re.compile(
 _SHORT_EXPONENT = re.compile(r"([+-]?(?:\d+\.\d*|\.\d+))([+-]\d\d?)", re.ASCII)
 #: A comma that may mark decimals or thousands.
 DOUBTFUL_COMMA = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_EITHER_MARK = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_WITH_MARK = re.compile(r"[+-]?[\d.,]*([.,])\d+(?:[eEdD][+-]?\d+)?")
+_SPACED = re.compile(r"[+-]?\d{1,3}(?:[ \u00a0\u202f'\u2019]\d{3})+(?:[.,]\d+)?")
+_WITH_COMMA = re.compile(
+    r"[+-]?(?:\d+,\d+(?:[eEdD][+-]?\d+)?|[1-9]\d{0,2}(?:(?:,\d{3})+(?:\.\d*)?|(?:\.\d{3})+,\d+))"
+)
 
 
 class Unreadable(Exception):
@@ -68,6 +75,53 @@ def stands_for_number(text: str) -> bool:
     """Whether it is a number, or what a program prints in place of one."""
     text = text.replace("\u2212", "-")
     return bool(NUMBER.fullmatch(text) or NON_NUMBER.fullmatch(text))
+
+
+def is_number(cell: str, *, suffixes: bool = False) -> bool:
+    """As `stands_for_number`, for a cell of a table, which may have a comma in it."""
+    if stands_for_number(cell) or ("," in cell and _WITH_COMMA.fullmatch(cell)):
+        return True
+    return suffixes and bool(SUFFIXED.fullmatch(cell) or _SHORT_EXPONENT.fullmatch(cell))
+
+
+def decimal_mark(cells: Iterable[str], delimiter: str | None) -> str | None:
+    """The mark that settles a cell such as 1,234, or None if the cells leave that in doubt."""
+    shown, doubtful, has_comma = set(), set(), False
+    for cell in cells:
+        if match := _WITH_MARK.fullmatch(cell):
+            has_comma |= "," in cell
+            if _EITHER_MARK.fullmatch(cell):
+                doubtful.add(match[1])
+            else:
+                shown.add(_own_mark(cell))
+    if not has_comma:
+        return "."
+    if shown:
+        return shown.pop() if len(shown) == 1 else None
+    return "," if doubtful == {","} and delimiter == ";" else None
+
+
+def read_cell(cell: str, mark: str | None, *, suffixes: bool = False) -> float:
+    """A number as any locale writes it. `mark` counts only where the cell itself leaves a doubt."""
+    text = cell.replace("\u2212", "-")
+    if _EITHER_MARK.fullmatch(text):
+        if mark is None:
+            raise Unreadable(
+                f"found {cell!r}, whose {'comma' if ',' in cell else 'point'} may mark decimals or "
+                'thousands; add decimal = "," or decimal = "."'
+            )
+    elif _SPACED.fullmatch(text):
+        text = re.sub(r"[^\d.,+-]", "", text)
+        mark = "," if "," in text else "."
+    else:
+        mark = _own_mark(text) if _WITH_MARK.fullmatch(text) else None
+    return read_number(text, decimal=mark, suffixes=suffixes)
+
+
+def _own_mark(number: str) -> str:
+    """The last mark is the decimal one, unless it occurs twice."""
+    last = number[max(number.rfind("."), number.rfind(","))]
+    return last if number.count(last) == 1 else ",."[last == ","]
 
 
 def _with_point(text: str, decimal: str | None) -> str:

@@ -188,7 +188,7 @@ def test_rules(read, content, rule, number):
         ("v = NaN\nv = 2", {"regex": r"v = ([\d.]+)", "take": "first"}, "NaN"),
         ("v = 1\nv = nan\nv = 2", {"regex": r"v = ([\d.]+)", "take": "max"}, "nan"),
         ("case,m\na,10\nb,\nc,30\n", SUM, "found ''"),
-        ("case,m\na,\nb,30\n", SUM, "'a,' is no row"),
+        ("case,m\na,\nb,30\n", SUM, "'a,', is no row"),
         ("case m\na 10\nb N/A\n", {"column": "m"}, "N/A"),
         ("case,m\na,10\nb,diverged\n", SUM, "is no row"),
         ("case m\na 10\nb diverged\nc 30\n", SUM, "is no row"),

@@ -1,0 +1,194 @@
+"""A table's columns: which cell of a row stands under which heading."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from asktell.tables.cells import (
+    BLANKS,
+    COMMENT_MARK,
+    DELIMITERS,
+    Kind,
+    Line,
+    holds_several_numbers,
+    overlapping,
+    phrases,
+    share_edge,
+)
+from asktell.tables.numbers import Unreadable
+
+_TECPLOT = re.compile(r"\s*variables\s*=", re.IGNORECASE)
+_GRACE_LEGEND = re.compile(r'@\s*s(\d+)\s+legend\s+"(.*)"')
+_UNIT = re.compile(r"\(.*\)|\[.*\]")
+
+
+@dataclass(frozen=True)
+class Layout:
+    #: The first row, divided as all rows must be, and which of its cells is wanted.
+    model: Line
+    index: int
+
+    @property
+    def has_labels(self) -> bool:
+        return not self.model.numeric[0]
+
+    def divide(self, line: Line) -> Line | None:
+        """The line with a cell for each column, if it can be divided so beyond doubt."""
+        width = len(self.model.cells)
+        for row in _divisions(line, self.model.delimiter):
+            if fitted := _fitted(row, width):
+                return fitted
+        if self.model.delimiter != BLANKS:
+            return None
+        row = line.with_whole_label()
+        is_sure = row.lines_up_with(self.model) or re.match(r"\s*\d", row.text) or is_chosen(row)
+        if len(row.cells) == width and is_sure:
+            return row
+        return self._by_position(line.divided(BLANKS))
+
+    def _by_position(self, row: Line) -> Line | None:
+        """A row with blank cells. It may end early only by leave: a lost cell looks the same."""
+        short, full = sorted((row, self.model), key=lambda line: len(line.cells))
+        if not short.is_padded or not full.is_padded or not any(short.numeric):
+            return None
+        under = [overlapping(span, full.spans) for span in short.spans]
+        for span, cell, found in zip(short.spans, short.cells, under, strict=True):
+            is_placed = len(found) == 1 and share_edge(span, full.spans[found[0]])
+            if not is_placed and not (found and cell[:1].isalpha()):
+                return None
+        if under[-1][-1] < len(short.cells) and not row.keys.missing:
+            return None
+        places = [overlapping(span, row.spans) for span in self.model.spans]
+        is_counted = isinstance(row.keys.column, int)
+        if is_counted and full is row and places[self.index] != [self.index]:
+            return None
+        return row.divided(BLANKS, [" ".join(row.cells[at] for at in place) for place in places])
+
+
+def is_chosen(row: Line) -> bool:
+    """Whether it has the label that the key `row` asks for."""
+    label, first = row.keys.row, row.cells[0]
+    if isinstance(label, int):
+        return bool(re.fullmatch(rf"\+?0*{label}(?:\.0*)?:?", first))
+    return label is not None and label in (first, first.removesuffix(":"))
+
+
+def headings(line: Line) -> Iterator[Line]:
+    """The ways in which a line of words may be divided into names, the likeliest first."""
+    text, keys = line.text, line.keys
+    if mark := COMMENT_MARK.match(text) or _TECPLOT.match(text):
+        text = " " * mark.end() + re.sub(r"^\t", " ", text[mark.end() :])
+    plain = Line(line.number, text, keys)
+    ways = [plain]
+    if not keys.delimiter and not keys.widths:
+        ways += [plain.divided(mark) for mark in DELIMITERS if mark in text.strip()]
+        if "\t" in text and plain.delimiter == BLANKS and all(plain.divided("\t").cells):
+            ways.insert(0, plain.divided("\t"))
+    if keys.delimiter in (None, BLANKS) and not keys.widths:
+        words = plain.divided(BLANKS).cells
+        with_units = re.findall(r"\S+(?: +(?:\([^)]*\)|\[[^]]*\]))?", text)
+        for cells in (
+            [phrase[0] for phrase in phrases(text)] if plain.divided(BLANKS).is_padded else [],
+            with_units,
+            [word for word in words if not _UNIT.fullmatch(word)],
+        ):
+            ways.append(plain.divided(BLANKS, cells))
+    if mark:
+        ways.append(line)  # the mark may itself head a column, as in "# name mass"
+    return (way for way in ways if way.cells and not any(way.numeric))
+
+
+def headings_with(line: Line, name: str) -> list[Line]:
+    """Empty unless the line may be the heading of the named column."""
+    name = name.strip('" ')
+    if name not in line.text or line.kind not in (Kind.TEXT, Kind.COMMENT):
+        return []
+    if legend := _GRACE_LEGEND.match(line.text):
+        return [line.divided(BLANKS, [legend[2]])] if legend[2] == name else []
+    return [way for way in headings(line) if name in way.cells]
+
+
+def under_heading(heading: Line, name: str, line: Line) -> Layout | None:
+    """The layout of a table whose first row is `line`, if that fits the heading."""
+    name = name.strip('" ')
+    if legend := _GRACE_LEGEND.match(heading.text):
+        index = int(legend[1]) + 1
+        return Layout(line, index) if index < len(line.cells) else None
+    ways = headings_with(heading, name)
+    for whole_label in (False, True):
+        for way in ways:
+            rows = [line.with_whole_label()] if whole_label else _divisions(line, way.delimiter)
+            if row := next(filter(None, (_fitted(row, len(way.cells)) for row in rows)), None):
+                index = _only_index(way, name)
+                if way.delimiter == "\t" and "\t" in row.text and row.delimiter == BLANKS:
+                    row = _fitted(row.divided("\t"), len(way.cells)) or row
+                return None if _is_shifted(way, index, row) else Layout(row, index)
+    for way in ways:
+        if way.is_padded and line.is_padded:
+            return _by_position(way, _only_index(way, name), line)
+    return None
+
+
+def by_number(above: Line | None, column: int, line: Line) -> Layout:
+    """`above` is the line that may be the heading. It tells how the row is divided, if it fits."""
+    for way in headings(above) if above else ():
+        for row in (*_divisions(line, way.delimiter), line.with_whole_label()):
+            is_alike = row.delimiter == way.delimiter or row.delimiter == line.delimiter
+            if is_alike and (fitted := _fitted(row, len(way.cells))) and any(fitted.numeric):
+                return Layout(fitted, column - 1)
+    has_words = line.delimiter == BLANKS and line.cells[0][:1].isalpha()
+    return Layout(line.with_whole_label() if has_words else line, column - 1)
+
+
+def _divisions(line: Line, delimiter: str) -> Iterator[Line]:
+    if delimiter == BLANKS or delimiter in line.text:
+        row = line.divided(delimiter)
+        if delimiter not in "|\t" or not any(map(holds_several_numbers, row.cells)):
+            yield row
+            if delimiter in ",;":
+                return
+    yield line
+
+
+def _fitted(row: Line, width: int) -> Line | None:
+    """Delimiters at the end of a line add no columns."""
+    cells = row.cells
+    if len(cells) == width:
+        return row
+    if len(cells) > width and not any(cells[width:]):
+        return row.divided(row.delimiter, cells[:width])
+    if len(cells) < width and row.keys.missing and row.delimiter != BLANKS:
+        return row.divided(row.delimiter, cells + [""] * (width - len(cells)))
+    return None
+
+
+def _only_index(heading: Line, name: str) -> int:
+    if heading.cells.count(name) > 1:
+        raise Unreadable(f"two columns are headed {name!r}; give the column's number")
+    return heading.cells.index(name)
+
+
+def _is_shifted(heading: Line, index: int, row: Line) -> bool:
+    """The counts agree by chance: a name has two words, and a column has no name."""
+    if not heading.is_padded or not row.is_padded:
+        return False
+    under = [overlapping(span, row.spans) for span in heading.spans]
+    is_split = any(
+        under[at] and under[at] == under[at + 1]
+        for at in range(len(under) - 1)
+        if heading.spans[at][1] + 1 == heading.spans[at + 1][0]
+    )
+    is_unnamed = len({at for found in under for at in found}) < len(row.cells)
+    is_indented = under[0] == [1] and not row.numeric[0]
+    return ((is_split and is_unnamed) or is_indented) and index not in under[index]
+
+
+def _by_position(heading: Line, index: int, row: Line) -> Layout | None:
+    """The one cell under the name, provided that the heading as a whole stands over the row."""
+    names = [phrase.span() for phrase in phrases(heading.text)]
+    under = [overlapping(span, row.spans) for span in names]
+    found = overlapping(heading.spans[index], row.spans)
+    if len(found) != 1 or 3 * under.count([]) > len(names) or not (under[-1] or row.keys.missing):
+        return None
+    is_shared = any(len(overlapping(span, names)) > 1 for span in row.spans[found[0] :])
+    return None if is_shared else Layout(row, found[0])

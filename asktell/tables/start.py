@@ -1,0 +1,377 @@
+"""Where a table begins: the line that `after` matches, the heading, and the first row."""
+
+import re
+from collections import deque
+from dataclasses import dataclass, field
+
+from asktell.errors import suggest
+from asktell.tables.cells import BLANKS, FOOTER, MISSING, Kind, Line
+from asktell.tables.layout import (
+    Layout,
+    by_number,
+    headings,
+    headings_with,
+    is_chosen,
+    under_heading,
+)
+from asktell.tables.lines import Lines
+from asktell.tables.numbers import Unreadable
+
+#: How many lines above a table are remembered, to be known again at the top of its next page.
+LEAD = 60
+#: How many lines are searched for a name like the one that heads no column.
+SUGGEST_FROM = 2000
+
+_NOTHING = re.compile(
+    r"\W*(?:no|none|nothing|not)\b(?![.:]\s*\S)(?!.*(?:error|warning))|.*\bno (?:data|results?)\b",
+    re.IGNORECASE,
+)
+_PROSE = re.compile(r"\b(?:[Tt]he|is|are|was|were|been|an?|[A-Za-z]{3,}(?:ing|ed)) [a-z]|\w: \w")
+_FRAMED = re.compile(r"\s*([-=*#])\1+ ?[^-=*#]+(?:-[^-=*#]+)*\1{2,}\s*")
+
+
+@dataclass
+class Start:
+    """A table has either a layout, or a problem that keeps it from being read."""
+
+    anchor: Line | None = None
+    heading: Line | None = None
+    layout: Layout | None = None
+    problem: str | None = None
+    #: The lines above the first row.
+    lead: list[Line] = field(default_factory=list)
+    #: Rows with labels and no heading may be mere remarks, such as "Nodes 12".
+    is_tentative: bool = False
+
+
+class Search:
+    """Finds the start of one table after another."""
+
+    def __init__(self, lines: Lines) -> None:
+        self._lines, self._keys = lines, lines.keys
+        self._lead: deque[Line] = deque(maxlen=LEAD)
+        self._last_heading: Line | None = None
+        self._names: dict[str, None] = {}
+        self._without_rows: Start | None = None
+
+    def next(self, anchor: Line | None = None) -> Start | None:
+        """Reads up to and including the first row. With `anchor`, it goes on in that section."""
+        if self._keys.after and not (anchor := anchor or self._next_anchor()):
+            return None
+        start, column = Start(anchor), self._keys.column
+        assert column is not None
+        try:
+            if isinstance(column, str):
+                self._find_named(start, column)
+            else:
+                self._find_numbered(start, column)
+        except Unreadable as problem:
+            start.problem = str(problem)
+        start.lead = list(self._lead)
+        if start.layout:
+            self._last_heading = start.heading
+        elif not start.problem and anchor:
+            start.problem = self._nothing_under(start)
+        return start if start.layout or start.problem else None
+
+    def why_none(self) -> str:
+        if self._keys.after:
+            return f"no line matches after = '{self._keys.after}'"
+        return self._nothing_under(self._without_rows or Start())
+
+    def _nothing_under(self, start: Start) -> str:
+        name, above = self._keys.column, start.heading or start.anchor
+        if isinstance(name, str) and not start.heading:
+            below = f" below line {above.number}" if above else ""
+            hint = suggest(name, self._names) if self._names else "Give the column's number."
+            return f"no column{below} is headed {name!r}. {hint}"[:300]
+        return f"{above} has no rows under it" if above else f"no rows have a column {name}"
+
+    def _next_anchor(self) -> Line | None:
+        for line in self._lines:
+            self._lead.append(line)
+            if self._lines.is_anchor(line):
+                return line
+        return None
+
+    def _next_in_section(self, start: Start) -> Line | None:
+        line = next(self._lines, None)
+        if line is None:
+            return None
+        if start.anchor and self._lines.is_anchor(line):
+            if are_siblings(start.anchor, line):
+                self._lines.put_back([line])
+                return None
+            start.anchor = line
+        elif self._keys.until and line.kind is Kind.TEXT and self._lines.is_end(line):
+            return None if start.anchor or start.heading else line
+        return line
+
+    def _find_numbered(self, start: Start, column: int) -> None:
+        while line := self._next_in_section(start):
+            if line is not start.anchor and (line.is_mostly_figures or self._is_chosen(line)):
+                words = (old for old in reversed(self._lead) if _is_words(old))
+                start.heading = next(words, None)
+                layout = by_number(start.heading, column, line)
+                if self._is_first_row(start, layout):
+                    self._check_section(start, len(layout.model.cells))
+                    self._check_above(start, layout)
+                    start.layout = layout
+                    return
+            self._lead.append(line)
+        start.heading = None
+
+    def _is_chosen(self, line: Line) -> bool:
+        is_possible = self._keys.row is not None and line.kind is Kind.TEXT
+        return is_possible and any(line.numeric) and is_chosen(line.with_whole_label())
+
+    def _is_first_row(self, start: Start, layout: Layout) -> bool:
+        row, heading = layout.model, start.heading
+        if not layout.has_labels:
+            if layout.index >= len(row.cells) and (start.anchor is None or len(row.cells) > 1):
+                raise Unreadable(f"{row} has {len(row.cells)} fields; give a lower column")
+            return layout.index < len(row.cells)
+        if layout.index >= len(row.cells) or not any(row.numeric):
+            return False
+        is_ruled = heading is not start.anchor and self._lead[-1].kind is Kind.RULE
+        is_headed = heading is not None and (
+            is_ruled or any(len(way.cells) == len(row.cells) for way in headings(heading))
+        )
+        start.is_tentative = not is_chosen(row) and not (is_headed and start.anchor)
+        return is_headed or is_chosen(row) or not row.cells[0].endswith(":")
+
+    def _find_named(self, start: Start, name: str) -> None:
+        if start.anchor and headings_with(start.anchor, name):
+            start.heading = start.anchor
+        misfits: list[Line] = []
+        while line := self._next_in_section(start):
+            is_again = start.heading and _same_words(start.heading, line) and self._is_apart(start)
+            are_rows = misfits and (len(misfits) > 1 or not misfits[0].cells[0].isalpha())
+            if misfits and any(old.breaks_page for old in [*self._below(misfits[-1]), line]):
+                if is_again:
+                    start.heading = line
+                    self._lead.append(line)
+                    continue
+            elif is_again or (are_rows and _is_words(line)):
+                self._lines.put_back([line])
+                self._give_up(start, misfits)
+                misfits = []
+                continue
+            if headings_with(line, name):
+                start.heading, misfits = line, []
+            elif start.heading and line.kind is Kind.TEXT and _has_number(line):
+                layout = under_heading(start.heading, name, line)
+                if not layout or (layout.has_labels and not self._is_labelled_row(start, layout)):
+                    misfits = [*misfits, line][:2] if line.is_mostly_figures else misfits
+                elif self._has_other_heading(start, layout):
+                    self._give_up(start, [])
+                else:
+                    self._check_section(start, len(layout.model.cells))
+                    start.layout = layout
+                    if misfits and (are_rows or layout.has_labels):
+                        start.problem = _unfit(start.heading, misfits[0])
+                    self._check_above(start, layout)
+                    return
+            elif line.number < SUGGEST_FROM and len(self._names) < 200 and _is_words(line):
+                self._names |= dict.fromkeys(next(headings(line)).cells)
+            self._lead.append(line)
+            if (
+                not start.heading
+                and start.anchor
+                and line.number == start.anchor.number + LEAD // 2
+            ):
+                self._check_section(start, 0)
+        if start.heading:
+            self._give_up(start, misfits)
+
+    def _is_labelled_row(self, start: Start, layout: Layout) -> bool:
+        """A remark may happen to have as many words as the heading, and a number among them."""
+        row, heading = layout.model, start.heading
+        assert heading is not None
+        if row.delimiter != BLANKS or is_chosen(row):
+            return True
+        if "=" in row.text or heading.delimiter in ",;":
+            return False
+        is_apart = self._lead[-1].kind is Kind.BLANK
+        return not is_apart or (
+            not FOOTER.match(row.text) and (row.is_mostly_figures or row.is_padded)
+        )
+
+    def _is_apart(self, start: Start) -> bool:
+        return self._lead[-1] is not start.heading
+
+    def _give_up(self, start: Start, misfits: list[Line]) -> None:
+        """A heading without rows is an empty table, unless it is a sentence that has the name."""
+        heading, known = start.heading, self._last_heading
+        assert heading is not None
+        below = self._below(heading)
+        problem = self._nothing_under(start)
+        if misfits and not any(map(_is_words, below[3:])):
+            problem = _unfit(heading, misfits[0])
+        is_set_out = heading.is_padded or any(line.kind is Kind.RULE for line in below[:1])
+        is_known = known is not None and _shared(known, heading) >= 0.5
+        if is_known or (known is None and (misfits or is_set_out)) or self._comes_again(heading):
+            raise Unreadable(problem)
+        self._without_rows, start.heading = Start(heading=heading), None
+
+    def _comes_again(self, heading: Line) -> bool:
+        line = next(self._lines, None)
+        self._lines.put_back([line] if line else [])
+        return line is not None and _same_words(heading, line)
+
+    def _below(self, line: Line) -> list[Line]:
+        return [old for old in self._lead if old.number > line.number]
+
+    def _has_other_heading(self, start: Start, layout: Layout) -> bool:
+        """Whether a paragraph of its own heads the row, so that it is of another table."""
+        assert start.heading is not None
+        is_apart, width = False, len(layout.model.cells)
+        for line in self._below(start.heading):
+            is_text = line.kind is Kind.TEXT
+            if is_text and _NOTHING.match(line.text) and len(line.cells) != width:
+                return True
+            if is_apart and is_text and is_heading_for(line, width) and "(" not in line.text:
+                return True
+            is_apart |= line.kind is Kind.BLANK
+        return False
+
+    def _check_section(self, start: Start, width: int) -> None:
+        """A section that says it is empty, or gives way to another, must not borrow a table."""
+        anchor, lead = start.anchor, list(self._lead)
+        if anchor is None or anchor not in lead or self._keys.until:
+            return
+        own = lead.index(anchor)
+        for at, line in enumerate(lead[own + 1 :], own + 1):
+            is_heading = line is start.heading and (
+                isinstance(self._keys.column, str) or is_heading_for(line, width)
+            )
+            if line.kind not in (Kind.TEXT, Kind.COMMENT) or is_heading:
+                continue
+            frame = _frame(lead, at)
+            is_title = (bool(frame) and frame == _frame(lead, own) and not line.is_padded) or (
+                lead[at - 1].kind is Kind.BLANK and are_siblings(anchor, line)
+            )
+            if is_title or (_NOTHING.match(line.text) and not line.is_padded):
+                raise Unreadable(
+                    f"{anchor} has no rows under it before {line} which ends its section. If the "
+                    "table does come later, give the section's end with until"
+                )
+            if _has_number(line) and isinstance(self._keys.column, str):
+                return
+
+    def _check_above(self, start: Start, layout: Layout) -> None:
+        """A spoilt first row must not pass for a part of the heading."""
+        top = start.heading if isinstance(self._keys.column, str) else start.anchor
+        above = [line for line in self._lead if not top or line.number > top.number]
+        above = [line for line in above if line.kind is not Kind.WARNING]
+        if any(line.breaks_page for line in above[-5:]):  # the first page may hold that row alone
+            above = above[: max(at for at, line in enumerate(above) if line.breaks_page)]
+            while above and above[-1].kind is Kind.BLANK:
+                above.pop()
+        if not above or above[-1].kind is not Kind.TEXT or self._keys.row is not None:
+            return
+        line, model = above[-1], layout.model
+        row = layout.divide(line)
+        if row and layout.has_labels and not any(row.numeric):
+            cell = row.cells[layout.index]
+            is_spoilt = bool(MISSING.fullmatch(cell)) and row.cells[0][:1].isalnum()
+            is_spoilt &= not self._keys.missing and (top is not None or len(above) > 1)
+        elif layout.has_labels:
+            is_spoilt = line.is_mostly_figures or line.numeric[-len(model.cells) :] == model.numeric
+            is_spoilt &= not start.is_tentative or start.heading is not None
+        else:
+            is_spoilt = line.is_mostly_figures and any(map(_is_garbled, line.cells[:2]))
+        if is_spoilt:
+            start.problem = start.problem or not_a_row(line)
+
+
+def not_a_row(line: Line) -> str:
+    return (
+        f"{line} is no row, yet the table may go on there. Leave it out with skip, or end the "
+        f"table with until. If it is a row, {_way_to_divide(line)}"
+    )
+
+
+def misfit(row: Line, expected: str) -> str:
+    cause = ": numbers run together" if any(map(_is_garbled, row.cells)) else ""
+    return (
+        f"{row} has {len(row.cells)} fields, where {expected}{cause}. If it is a row, "
+        f"{_way_to_divide(row)}. If not, leave it out with skip, or end the table with until"
+    )
+
+
+def _unfit(heading: Line, row: Line) -> str:
+    expected = f"the heading on line {heading.number} has other columns"
+    return f"{misfit(row, expected)}. If the heading is at fault, give the column's number"
+
+
+def _way_to_divide(row: Line) -> str:
+    if row.delimiter == BLANKS:
+        return "give the fixed columns with widths"
+    return 'set delimiter, or allow short rows with missing = "skip"'
+
+
+def is_heading_for(line: Line, width: int) -> bool:
+    is_prose = not line.is_padded and line.delimiter == BLANKS and _PROSE.search(line.text)
+    return (
+        not is_prose and _is_words(line) and any(len(way.cells) == width for way in headings(line))
+    )
+
+
+def are_siblings(title: Line, other: Line) -> bool:
+    """Whether two lines look like the titles of two sections of one report."""
+    ours, theirs = _words(title), _words(other)
+    if not ours or not theirs or abs(len(ours) - len(theirs)) > 1:
+        return False
+    if ours[0] == theirs[0] or ours[-1] == theirs[-1] or _shared(title, other) >= 0.5:
+        return title.is_padded == other.is_padded
+    return len(ours) == len(theirs) and _style(title) == _style(other)
+
+
+def _style(line: Line) -> tuple[object, ...]:
+    text = line.text.rstrip()
+    before, after = re.split(r"\w(?:.*\w)?", text, maxsplit=1)
+    has_digit = bool(re.search(r"\d", text))
+    return before, after, text.isupper(), text.istitle(), has_digit, line.is_padded
+
+
+def _frame(lines: list[Line], at: int) -> str:
+    """How a line is set off as a title: by rules above and below, or by dashes on both sides."""
+    if framed := _FRAMED.fullmatch(lines[at].text):
+        return framed[1]
+    above, below = (
+        lines[near].text.strip()[0]
+        if 0 <= near < len(lines) and lines[near].kind is Kind.RULE
+        else " "
+        for near in (at - 1, at + 1)
+    )
+    return above + below if below != " " else ""
+
+
+def _words(line: Line) -> list[str]:
+    return re.findall(r"[^\W\d_]+", line.text.casefold())
+
+
+def _same_words(one: Line, other: Line) -> bool:
+    return one.text.split() == other.text.split()
+
+
+def _shared(one: Line, other: Line) -> float:
+    ours, theirs = set(_words(one)), set(_words(other))
+    return len(ours & theirs) / max(len(ours), len(theirs), 1)
+
+
+def _is_words(line: Line) -> bool:
+    is_text = line.kind is Kind.COMMENT or (line.kind is Kind.TEXT and not any(line.numeric))
+    return is_text and any(headings(line))
+
+
+def _has_number(line: Line) -> bool:
+    return any(line.numeric) or any(line.divided(BLANKS).numeric)
+
+
+def _is_garbled(cell: str) -> bool:
+    """Figures that are no number: two that have run together, or one and an overflow."""
+    return bool(re.fullmatch(r"[-+.\d*eEdD]*\d[-+.\d*eEdD]*", cell)) and bool(
+        re.search(r"\..*\.|[\d*]-|\d\*|\*\d", cell)
+    )
