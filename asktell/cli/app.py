@@ -67,6 +67,20 @@ def check(study_file: StudyFile) -> None:
     starting.check(study_file)
 
 
+@app.command(context_settings={"ignore_unknown_options": True})  # so that -1.5 is a value
+def rule(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="An output of the simulator.")],
+    value: Annotated[str, typer.Argument(metavar="VALUE", help="The number as you see it there.")],
+    name: Annotated[
+        str | None, typer.Option(help="The output's name. By default it comes from the label.")
+    ] = None,
+) -> None:
+    """Write the line of [outputs] that reads a number from a file."""
+    from asktell.cli import rule
+
+    rule.rule(file, value, name)
+
+
 @app.command()
 def run(study_file: StudyFile, budget: Budget = None, workers: Workers = None) -> None:
     """Run a study, or continue it if its database exists."""
