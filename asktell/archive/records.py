@@ -9,6 +9,7 @@ class Evaluation(NamedTuple):
     #: "search", "enqueued" or "added". Added results do not count against the budget.
     origin: str
     params: dict[str, Any]
+    #: A list of numbers is a `Curve`.
     outputs: dict[str, Any]
     reason: str | None = None
     prediction: float | None = None
@@ -18,6 +19,15 @@ class Evaluation(NamedTuple):
     arrival: int | None = None
     asked_at: float | None = None
     told_at: float | None = None
+    #: What the problem's formulas made of the outputs; see `Judgement`.
+    scores: dict[str, Any] | None = None
+    #: For each output that was read from a file, how many rows, matches or tables there were.
+    counts: dict[str, dict[str, int]] | None = None
+
+    @property
+    def values(self) -> dict[str, Any]:
+        """All that an objective or a constraint can name."""
+        return {**self.outputs, **self.params, **(self.scores or {})}
 
 
 class Attempt(NamedTuple):
@@ -38,3 +48,5 @@ class Attempt(NamedTuple):
     reason: str | None = None
     started_at: float | None = None
     ended_at: float | None = None
+    #: For each output, the fields of the `Source` that says where it was read.
+    sources: dict[str, dict[str, Any]] | None = None

@@ -1,6 +1,7 @@
 """The tables of the current format, and the way to it from older ones."""
 
 from collections.abc import Callable
+from typing import Any
 
 from sqlalchemy import (
     JSON,
@@ -9,16 +10,17 @@ from sqlalchemy import (
     Float,
     ForeignKey,
     Integer,
+    LargeBinary,
     MetaData,
     Table,
     Text,
 )
+from sqlalchemy.schema import CreateColumn
 
 APPLICATION_ID = 0x61736B74  # "askt"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
-#: MIGRATIONS[n] takes a file from version n to n + 1, inside the transaction that opens it.
-MIGRATIONS: dict[int, Callable[[Connection], None]] = {}
+_SINCE_2 = {"since": 2}
 
 metadata = MetaData()
 
@@ -47,6 +49,17 @@ evaluations = Table(
     Column("asked_at", Float),
     Column("told_at", Float),
     Column("revision", Integer, nullable=False, index=True),
+    Column("curves", JSON(none_as_null=True), info=_SINCE_2),
+    Column("scores", JSON(none_as_null=True), info=_SINCE_2),
+    Column("counts", JSON(none_as_null=True), info=_SINCE_2),
+)
+
+# Found by their content, so that a sweep's frequencies are stored once for all trials.
+curves = Table(
+    "curves",
+    metadata,
+    Column("digest", Text, primary_key=True),
+    Column("data", LargeBinary, nullable=False),
 )
 
 attempts = Table(
@@ -63,4 +76,23 @@ attempts = Table(
     Column("reason", Text),
     Column("started_at", Float),
     Column("ended_at", Float),
+    Column("sources", JSON(none_as_null=True), info=_SINCE_2),
 )
+
+
+def is_in_format(column: Column[Any], version: int) -> bool:
+    return bool(column.info.get("since", 1) <= version)
+
+
+def _to_format_2(connection: Connection) -> None:
+    """It only adds, so a driver of format 1 that has the file open can carry on."""
+    for table in (evaluations, attempts):
+        for column in table.columns:
+            if column.info == _SINCE_2:
+                definition = CreateColumn(column).compile(connection)
+                connection.exec_driver_sql(f"ALTER TABLE {table.name} ADD COLUMN {definition}")
+    metadata.create_all(connection)
+
+
+#: MIGRATIONS[n] takes a file from version n to n + 1, in the transaction that first writes to it.
+MIGRATIONS: dict[int, Callable[[Connection], None]] = {1: _to_format_2}

@@ -57,7 +57,10 @@ def import_results(path: Path, source: Path, columns: Sequence[str]) -> None:
     problem, renamed = engine.ledger.problem, {}
     for column in columns:
         ours, _, theirs = column.partition("=")
-        if ours not in (known := [*problem.space.names, *problem.needed]) or not theirs:
+        if (
+            ours not in (known := [*problem.space.names, *problem.needed, *problem.needs(())])
+            or not theirs
+        ):
             raise InputError(
                 f"--column takes NAME=COLUMN, with a name from the study, not {column!r}. {suggest(ours, known)}"
             )

@@ -16,7 +16,7 @@ from rich.table import Table
 from rich.text import Text
 
 from asktell.archive.records import Evaluation
-from asktell.report.text import duration, headline, number
+from asktell.report.text import describe_warnings, duration, headline, number
 from asktell.runner.loop import Loop
 from asktell.study.engine import Engine
 from asktell.study.trial import State
@@ -95,6 +95,8 @@ class Progress:
                 headline(ledger.problem, result),
                 mark if leads else "",
             )
+        for line in describe_warnings(self._engine, [result] if leads else []):
+            log.info("%s", line)
 
     def _count(self) -> str:
         budget = self._engine.ledger.definition.budget
@@ -104,7 +106,11 @@ class Progress:
         front = self._engine.standings.front()
         if len(self._engine.ledger.problem.objectives) > 1:
             return f"{len(front)} on the front"
-        return f"best {number(self._engine.trial(front[0]).value)}" if front else "no best yet"
+        return (
+            f"best {number(self._engine.trial(front[0], with_curves=False).value)}"
+            if front
+            else "no best yet"
+        )
 
     def _render(self) -> Table:
         budget, running = (

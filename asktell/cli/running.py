@@ -59,9 +59,9 @@ def load(path: Path, budget: int | None, workers: int | None, home: Path | None 
     with located(path):
         if file.simulator is None:
             raise InputError("[simulator] is missing or empty; `asktell init` shows an example")
-        definition = Definition(**given)
-        check_definition(definition)
         snapshot = inputs.snapshot(file.simulator, home)
+        definition = Definition(**given, outputs=setup.declared_outputs(snapshot))
+        check_definition(definition)
         simulation, adapter, options = setup.bind(snapshot, definition, home, run)
     definition = replace(definition, precision=asdict(simulation.precision))
     return Loaded(definition, snapshot, run, simulation, adapter, options, given)
@@ -171,6 +171,8 @@ def _stored(engine: Engine, budget: int | None, workers: int | None) -> Loaded:
 
 def _drive(engine: Engine, loaded: Loaded, path: Path, retry_failed: bool = False) -> None:
     control = Control()
+    for remark in loaded.simulation.near_misses():
+        _say(f"Note: {remark}")
     with located(path):
         revise(
             engine,

@@ -17,7 +17,7 @@ from asktell.importing.rows import Row
 from asktell.problem.problem import Problem
 from asktell.problem.variables import Choice, Variable
 from asktell.study.engine import Engine
-from asktell.study.results import read_result
+from asktell.study.results import judged, read_result, storable
 from asktell.study.trial import State
 
 _STATES = {
@@ -83,23 +83,25 @@ def _draft(problem: Problem, row: Row) -> Evaluation:
     if row.flaw:
         raise InputError(row.flaw)
     variables, details = problem.space.variables, row.details
+    row.outputs = {name: _with_non_finite(value) for name, value in row.outputs.items()}
     params = problem.space.accept(
         {name: _value(variables[name], v) for name, v in row.params.items()}
     )
     if (stated := _stated(row)) == State.PENDING:
         return Evaluation(0, State.PENDING, "added", params, {})
     if stated == State.FAILED:
-        outputs = row.outputs
+        outputs, scores = storable(row.outputs), None
         reason: str | None = (
             str(details.get("reason") or "it was imported as failed")
             .encode(errors="replace")
             .decode()
         )
     else:
-        if lacking := [name for name in problem.needed if name not in row.outputs]:
+        if lacking := [name for name in problem.needs(row.outputs) if name not in row.outputs]:
             raise InputError(f"it has no value for {lacking[0]!r}")
         outputs = read_result(problem, row.outputs)
-        reason = problem.flaw(params, outputs)
+        told = judged(problem, Evaluation(0, State.PENDING, "added", params, {}), outputs)
+        scores, reason = told.scores, told.reason
     return Evaluation(
         0,
         State.FAILED if reason else State.COMPLETE,
@@ -110,8 +112,16 @@ def _draft(problem: Problem, row: Row) -> Evaluation:
         prediction=_number(details.get("prediction")),
         filtered=int(min(abs(_number(details.get("filtered")) or 0), 1e9)),
         asked_at=_moment(details.get("asked_at")),
+        scores=scores,
         told_at=_moment(details.get("told_at")) or time.time(),
     )
+
+
+def _with_non_finite(value: Any) -> Any:
+    """In an exported curve, NaN and infinity are text."""
+    if isinstance(value, list) and set(map(type, value)) == {str, float}:
+        return [float(item) if item in ("nan", "inf", "-inf") else item for item in value]
+    return value
 
 
 def _stated(row: Row) -> State | None:
@@ -150,7 +160,7 @@ def _folded(text: str) -> str:
 def _result(problem: Problem, evaluation: Evaluation) -> object:
     if evaluation.state != State.COMPLETE:
         return evaluation.state
-    return tuple(evaluation.outputs[name] for name in problem.needed)
+    return tuple(evaluation.outputs[name] for name in problem.needs(evaluation.outputs))
 
 
 def _number(given: Any) -> float | None:

@@ -31,7 +31,7 @@ class Names:
         self.problem = problem
         self._renamed = {theirs.casefold(): ours for ours, theirs in renamed.items()}
         self._own = dict.fromkeys(problem.space.names, "params") | dict.fromkeys(
-            problem.needed, "outputs"
+            [*problem.needed, *problem.needs(())], "outputs"
         )
         folded = [name.casefold() for name in self._own]
         self._by_fold = {n.casefold(): n for n in self._own if folded.count(n.casefold()) == 1}
@@ -43,6 +43,8 @@ class Names:
         if ours := self._renamed.get(name.casefold()):
             return self._own.get(ours, "outputs"), ours
         kind, dot, rest = name.partition(".")
+        if dot and kind == "derived" and name not in self._own:
+            return "details", name
         if dot and (kind == "outputs" or (kind == "params" and rest in self._own)):
             return kind, rest
         ours = (
@@ -66,4 +68,6 @@ class Names:
 
     def missing(self, places: Iterable[tuple[str, str]]) -> list[str]:
         space, found = self.problem.space, {name for kind, name in places if kind != "details"}
-        return [name for name in (*space.free_names, *self.problem.needed) if name not in found]
+        return [
+            name for name in (*space.free_names, *self.problem.needs(found)) if name not in found
+        ]

@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Iterable, Iterator
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -22,8 +23,11 @@ def read_rows(path: Path, names: Names) -> list[Row]:
         head = file.read(16)
     if head.startswith(b"SQLite format"):
         other = Engine.open(path, readonly=True).ledger
-        other.close()
-        return list(_from_records((e._asdict() for e in other.evaluations), names))
+        with closing(other):
+            records = (
+                e._asdict() | {"outputs": other.arrays(e.outputs)} for e in other.evaluations
+            )
+            return list(_from_records(records, names))
     if head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
         raise InputError("this is a workbook or an archive; save the table as CSV")
     return read_content(text.read_text(path, MAX_SIZE), names)
@@ -49,6 +53,7 @@ def read_content(content: str, names: Names) -> list[Row]:
 
 def _from_records(records: Iterable[Any], names: Names) -> Iterator[Row]:
     problem = names.problem
+    needed = {*problem.needed, *problem.needs(())}
     known: dict[str, tuple[str, str]] = {}
     for number, record in enumerate(records, 1):
         row = Row(f"record {number}")
@@ -70,9 +75,7 @@ def _from_records(records: Iterable[Any], names: Names) -> Iterator[Row]:
             for (kind, name), value in zip(names.places(record), record.values(), strict=True):
                 getattr(row, kind)[name] = value
         for name, value in row.outputs.items():
-            if isinstance(value, str) and (
-                name in problem.needed or value in ("nan", "inf", "-inf")
-            ):
+            if isinstance(value, str) and (name in needed or value in ("nan", "inf", "-inf")):
                 try:
                     row.outputs[name] = cells.lone_number(value)
                 except InputError as error:

@@ -2,13 +2,16 @@
 
 import re
 import sys
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from asktell.errors import InputError, located
-from asktell.problem.expression import Expression
+from asktell.problem import curves
+from asktell.problem.curves import Floats
+from asktell.problem.expression import CONSTANTS, Expression
 
 TOLERANCE = 1e-4  # of an equality: relative to its sides, or absolute if one side is 0
 ROUNDING = 4 * sys.float_info.epsilon  # sides this close are equal, as 0.1 + 0.2 and 0.3 are
@@ -17,47 +20,87 @@ ROUNDING = 4 * sys.float_info.epsilon  # sides this close are equal, as 0.1 + 0.
 class Constraint:
     """`"stress <= 250"`, `"1 <= ratio <= 3"`, `"a + b == 10"` or `"gain == 20 +- 0.5"`."""
 
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, declared: Collection[str] = ()) -> None:
         self.text = text
         with located(f"constraint {text!r}"):
             for symbol, plain in (("≤", "<="), ("≥", ">="), ("±", "+-"), ("+/-", "+-")):
                 text = text.replace(symbol, plain)
-            self.is_equality = "==" in text
+            self.is_equality = "==" in _split(text)
             text, has_tolerance, tolerance = (
                 text.partition("+-") if self.is_equality else (text, "", "")
             )
-            parts = re.split(r"(==|<=|>=|<|>)", text)
+            parts = _split(text)
             if len(parts) not in ((3,) if self.is_equality else (3, 5)):
                 raise InputError("compare two sides with <=, >= or ==, as in 'stress <= 250'")
-            self._sides = [Expression(part) for part in parts[::2]]
+            self._sides = [Expression(part, declared) for part in parts[::2]]
+            if not any(side.names for side in self._sides):  # then pi can only be the user's
+                self._sides = [Expression(part, CONSTANTS) for part in parts[::2]]
             self._signs = parts[1::2]
             self.names = {name for side in self._sides for name in side.names}
             if not self.names:
                 raise InputError("it names no variable or output")
             self._tolerance = _tolerance(tolerance) if has_tolerance else None
-            if not has_tolerance and any(not s.names and s({}) == 0 for s in self._sides):
+            if not has_tolerance and any(_constant(side) == 0 for side in self._sides):
                 self._tolerance = TOLERANCE
         self.width = 2 if self.is_equality else len(self._signs)
 
-    def margins(self, values: Mapping[str, Any]) -> list[Any]:
+    def margins(self, values: Mapping[str, Any]) -> list[float]:
+        """For one design. On a curve each is that of the worst element."""
+        row = {name: v for side in self._sides for name, v in side.as_row(values).items()}
+        return [float(margin[0]) for margin in self.margins_of_rows(row)]
+
+    def margins_of_rows(self, columns: Mapping[str, Floats]) -> list[Floats]:
+        return [_worst(margin) for margin in self.element_margins(columns)]
+
+    def element_margins(self, columns: Mapping[str, Floats]) -> list[Floats]:
         """An equality has two: how far above its band the left side is, and how far below."""
-        sides = [side(values) for side in self._sides]
-        margins = []
+        sides = [side.of_rows(columns) for side in self._sides]
         with np.errstate(all="ignore"):
             if self.is_equality:
                 left, right = sides
                 size = abs(right if self._sides[0].names else left)
-                band = self._tolerance or TOLERANCE * size
-                return [left - right - band, right - left - band]
+                band = np.array([self._tolerance]) if self._tolerance else TOLERANCE * size
+                return [
+                    curves.elementwise(lambda a, b, c: a - b - c, *pair, band)
+                    for pair in ((left, right), (right, left))
+                ]
+            margins = []
             for left, sign, right in zip(sides, self._signs, sides[1:], strict=False):
-                margin = left - right if sign[0] == "<" else right - left
-                margin = margin * (abs(margin) > ROUNDING * np.minimum(abs(left), abs(right)))
+                margin = curves.elementwise(_excess, *(left, right)[:: 1 if "<" in sign else -1])
                 margins.append(margin if "=" in sign else margin + sys.float_info.min)
         return margins
 
 
+def _worst(margins: Floats) -> Floats:
+    return margins if margins.ndim == 1 else curves.reducing(np.max)(margins)
+
+
+def _excess(left: Floats, right: Floats) -> Floats:
+    margin = left - right
+    return margin * (abs(margin) > ROUNDING * np.minimum(abs(left), abs(right)))
+
+
+def _split(text: str) -> list[str]:
+    """The sides with the signs between them. A sign within brackets selects from a curve."""
+    parts, depth = [""], 0
+    for at, piece in enumerate(re.split(r"(==|<=|>=|<|>)", text)):
+        depth += piece.count("[") - piece.count("]")
+        if at % 2 and not depth:
+            parts += [piece, ""]
+        else:
+            parts[-1] += piece
+    return parts
+
+
 def _tolerance(text: str) -> float:
-    expression = Expression(text)
-    if expression.names or not 0 < (tolerance := float(expression({}))) < np.inf:
+    if not 0 < (tolerance := _constant(Expression(text))) < np.inf:
         raise InputError("the tolerance after +- must be a number above 0")
     return tolerance
+
+
+def _constant(expression: Expression) -> float:
+    """Its value if that is one fixed number, and otherwise NaN."""
+    with suppress(curves.Undefined):
+        if not expression.names and (value := expression({})).ndim == 0:
+            return float(value)
+    return np.nan

@@ -1,20 +1,24 @@
-"""Arithmetic on named numbers. The text is parsed and walked, never executed."""
+"""Arithmetic on named numbers and curves. The text is parsed and walked, never executed."""
 
 import ast
 import functools
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 import numpy as np
 
 from asktell.errors import InputError, suggest
+from asktell.problem import curves
+from asktell.problem.curves import Floats
 
 MAX_LENGTH = 10_000
 MAX_DEPTH = 300
+#: A variable or an output of the same name takes a constant's place.
+CONSTANTS = {"pi": math.pi}
 
-_Evaluate = Callable[[Mapping[str, Any]], Any]
+_Evaluate = Callable[[Mapping[str, Floats]], Floats]
 
 _OPERATORS: dict[type, np.ufunc] = {
     ast.Add: np.add,
@@ -26,7 +30,19 @@ _OPERATORS: dict[type, np.ufunc] = {
     ast.USub: np.negative,
     ast.UAdd: np.positive,
 }
-_FUNCTIONS: dict[str, np.ufunc] = {
+_CONDITIONS: dict[type, np.ufunc] = {
+    ast.Lt: np.less,
+    ast.LtE: np.less_equal,
+    ast.Gt: np.greater,
+    ast.GtE: np.greater_equal,
+    ast.Eq: np.equal,
+    ast.NotEq: np.not_equal,
+    ast.And: np.logical_and,
+    ast.Or: np.logical_or,
+    ast.BitAnd: np.logical_and,
+    ast.BitOr: np.logical_or,
+}
+_ELEMENTWISE: dict[str, np.ufunc] = {
     "abs": np.abs,
     "sqrt": np.sqrt,
     "exp": np.exp,
@@ -36,77 +52,182 @@ _FUNCTIONS: dict[str, np.ufunc] = {
     "cos": np.cos,
     "tan": np.tan,
     "atan": np.arctan,
+    "round": np.rint,
+    "floor": np.floor,
+    "ceil": np.ceil,
     "min": np.minimum,
     "max": np.maximum,
 }
-_NAME = re.compile(r"(?<![\w.])[^\W\d]\w*")
+#: Each function of whole curves, and its arguments.
+_ON_CURVES: dict[str, tuple[Callable[..., Floats], str]] = {
+    "sum": (curves.reducing(np.sum), "curve"),
+    "mean": (curves.reducing(np.mean), "curve"),
+    "min": (curves.reducing(np.min), "curve"),
+    "max": (curves.reducing(np.max), "curve"),
+    "rms": (curves.reducing(curves.rms), "curve"),
+    "interp": (curves.interp, "at, x, y"),
+    "integral": (curves.integral, "x, y"),
+    "crossing": (curves.crossing, "x, y, level"),
+}
+_FUNCTIONS = list(_ELEMENTWISE | _ON_CURVES)
+# `and` and `or` are words of the language only between two operands, so they can still be names.
+_NAME = re.compile(r"(?<![\w.])(?!(?<=[\w)\].] )(?:and|or)\b)[^\W\d]\w*")
 
 
 class Expression:
-    """Evaluates on numbers or on arrays of them. What is undefined gives NaN or infinity."""
+    """What is undefined gives NaN or infinity, or raises `Undefined` if there is more to say."""
 
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, declared: Collection[str] = ()) -> None:
+        """`declared` are the user's own names, as far as they are known."""
         if len(text) > MAX_LENGTH:
             raise InputError(f"an expression may have at most {MAX_LENGTH:,} characters")
         self.text = " ".join(text.split())
+        #: The names that it cannot do without.
         self.names: set[str] = set()
+        self._constants: set[str] = set()
+        self._declared = declared
         # Stand-ins keep Python from reading a name such as `lambda` as its own.
         self._words: list[str] = _NAME.findall(self.text)
         source = _NAME.sub(lambda word: f"n{self._words.index(word[0])}", self.text)
         try:
             if re.search(r"[#'\"\\]", source):
                 raise SyntaxError
-            self._evaluate = self._compile(
-                ast.parse(source.replace("^", "**"), mode="eval").body, 0
-            )
+            self._tree = ast.parse(source.replace("^", "**"), mode="eval").body
+            self._evaluate = self._compile(self._tree, 0)
         except InputError:
             raise
         except (SyntaxError, ValueError, OverflowError, RecursionError, MemoryError):
             raise InputError(
                 f"cannot read {self.text!r}: use numbers without units, names, + - * / ^ %, "
-                f"parentheses and {', '.join(_FUNCTIONS)}"
+                f"parentheses, v[0], v[f <= 10] and {', '.join(_FUNCTIONS)}"
             ) from None
 
     def __call__(self, values: Mapping[str, Any]) -> Any:
+        """For one design: a number, or an array for a curve."""
+        return self.of_rows(self.as_row(values))[0]
+
+    def of_rows(self, columns: Mapping[str, Floats]) -> Floats:
+        """For many designs, each a row of every value. The result may be one row that fits all."""
         with np.errstate(all="ignore"):
-            return self._evaluate(values)
+            return self._evaluate(columns)
+
+    def as_row(self, values: Mapping[str, Any]) -> dict[str, Floats]:
+        shadowed = (c for c in self._constants if isinstance(values.get(c), int | float))
+        return {n: np.asarray(values[n], dtype=float)[None] for n in (*self.names, *shadowed)}
+
+    def is_whole(self, whole_names: Collection[str]) -> bool:
+        """Whether it always comes to a whole number, given the names that do."""
+
+        def check(node: ast.expr) -> bool:
+            match node:
+                case ast.Constant(value=int()):
+                    return True
+                case ast.Name(id=stand_in):
+                    return self._word(stand_in) in whole_names
+                case ast.UnaryOp(operand=operand):
+                    return check(operand)
+                case ast.BinOp(left=left, op=ast.Pow(), right=right):
+                    return check(left) and isinstance(right, ast.Constant) and check(right)
+                case ast.BinOp(left=left, op=op, right=right):
+                    return not isinstance(op, ast.Div) and check(left) and check(right)
+                case ast.Call(func=ast.Name(id=stand_in), args=arguments):
+                    return self._word(stand_in) in ("round", "floor", "ceil") or (
+                        self._word(stand_in) in ("abs", "min", "max") and all(map(check, arguments))
+                    )
+            return False
+
+        return check(self._tree)
 
     def _compile(self, node: ast.expr, depth: int) -> _Evaluate:
         if depth > MAX_DEPTH:
             raise InputError(f"an expression may chain at most {MAX_DEPTH} operations")
+        function: Callable[..., Floats]
         match node:
             case ast.Constant(value=int() | float() as constant):
-                number = np.float64(constant)
+                number = np.array([constant], dtype=float)
                 return lambda values: number
             case ast.Name(id=stand_in):
-                name = self._word(stand_in)
-                if name == "pi":
-                    return lambda values: np.float64(values.get("pi", math.pi))
-                self.names.add(name)
-                return lambda values: np.float64(values[name])
+                return self._name(self._word(stand_in))
             case ast.UnaryOp(op=op, operand=operand) if type(op) in _OPERATORS:
-                function, arguments = _OPERATORS[type(op)], [operand]
+                function, arguments = _each(_OPERATORS[type(op)]), [operand]
             case ast.BinOp(left=left, op=op, right=right) if type(op) in _OPERATORS:
-                function, arguments = _OPERATORS[type(op)], [left, right]
+                function, arguments = _each(_OPERATORS[type(op)]), [left, right]
             case ast.Call(func=ast.Name(id=stand_in), args=arguments, keywords=[]):
                 function = self._function(self._word(stand_in), len(arguments))
+            case ast.Subscript(
+                value=curve, slice=ast.Compare() | ast.BoolOp() | ast.BinOp() as test
+            ):
+                operands = [self._compile(curve, depth + 1), self._condition(test, depth + 1)]
+                return _applied(curves.selected, operands)
+            case ast.Subscript(value=curve, slice=ast.Slice(lower=low, upper=high, step=None)):
+                span = slice(low and _index(low), high and _index(high))
+                function, arguments = functools.partial(curves.part, span=span), [curve]
+            case ast.Subscript(value=curve, slice=index):
+                function = functools.partial(curves.element, index=_index(index))
+                arguments = [curve]
             case _:
                 raise SyntaxError
-        first, *rest = [self._compile(argument, depth + 1) for argument in arguments]
-        if not rest:
-            return lambda values: function(first(values))
-        return lambda values: functools.reduce(function, [f(values) for f in rest], first(values))
+        return _applied(function, [self._compile(argument, depth + 1) for argument in arguments])
+
+    def _condition(self, node: ast.expr, depth: int) -> _Evaluate:
+        match node:
+            case ast.Compare(left=left, ops=ops, comparators=rest) if all(
+                type(op) in _CONDITIONS for op in ops
+            ):
+                sides = [self._compile(side, depth + 1) for side in (left, *rest)]
+                tests = [
+                    _applied(_each(_CONDITIONS[type(op)]), sides[at : at + 2])
+                    for at, op in enumerate(ops)
+                ]
+                return _applied(_each(np.logical_and), tests) if tests[1:] else tests[0]
+            case ast.BoolOp(op=word, values=parts):
+                joined = _CONDITIONS[type(word)]
+            case ast.BinOp(left=left, op=ast.BitAnd() | ast.BitOr() as op, right=right):
+                joined, parts = _CONDITIONS[type(op)], [left, right]
+            case _:
+                raise SyntaxError
+        return _applied(_each(joined), [self._condition(part, depth + 1) for part in parts])
+
+    def _name(self, name: str) -> _Evaluate:
+        if name in CONSTANTS and name not in self._declared:
+            self._constants.add(name)
+            constant = np.array([CONSTANTS[name]])
+            return lambda values: values.get(name, constant)
+        self.names.add(name)
+        return lambda values: values[name]
 
     def _word(self, stand_in: str) -> str:
         if not re.fullmatch(r"n\d+", stand_in):
             raise SyntaxError
         return self._words[int(stand_in[1:])]
 
-    def _function(self, name: str, arguments: int) -> np.ufunc:
+    def _function(self, name: str, count: int) -> Callable[..., Floats]:
         if name not in _FUNCTIONS:
             raise InputError(f"unknown function {name!r}. {suggest(name, _FUNCTIONS)}")
-        function = _FUNCTIONS[name]
-        if min(arguments, 2) != function.nin:
-            wanted = "one argument" if function.nin == 1 else "two or more arguments"
-            raise InputError(f"{name} takes {wanted}, in {self.text!r}")
+        if name in _ELEMENTWISE and min(count, 2) == _ELEMENTWISE[name].nin:
+            return _each(_ELEMENTWISE[name])
+        if name not in _ON_CURVES:
+            raise InputError(f"{name} takes one argument, in {self.text!r}")
+        function, arguments = _ON_CURVES[name]
+        if count != len(arguments.split()):
+            raise InputError(f"write {name}({arguments}), in {self.text!r}")
         return function
+
+
+def _each(function: np.ufunc) -> Callable[..., Floats]:
+    """Element by element. A function of two arguments takes more, one after another."""
+    on_curves = functools.partial(curves.elementwise, function)
+    return on_curves if function.nin == 1 else lambda *values: functools.reduce(on_curves, values)
+
+
+def _applied(function: Callable[..., Floats], operands: list[_Evaluate]) -> _Evaluate:
+    return lambda values: function(*[operand(values) for operand in operands])
+
+
+def _index(node: ast.expr) -> int:
+    match node:
+        case ast.Constant(value=int() as index):
+            return index
+        case ast.UnaryOp(op=ast.USub(), operand=ast.Constant(value=int() as index)):
+            return -index
+    raise SyntaxError

@@ -1,19 +1,29 @@
 """A whole problem, and how a set of outputs is judged against it."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from asktell.errors import InputError
 from asktell.problem.constraints import Constraint
-from asktell.problem.space import Floats, Params, Space
-from asktell.problem.variables import Choice
+from asktell.problem.curves import Undefined
+from asktell.problem.derived import Derived, check_numeric
+from asktell.problem.expression import Expression
+from asktell.problem.space import Floats, Space
 
 LARGEST_GRID = 20_000_000  # coordinates, of all points together
+
+
+class Judgement(NamedTuple):
+    #: By their texts: the objectives that are formulas, and the margins of constraints on curves.
+    #: With these stored, a trial can be ranked without reading its curves.
+    scores: dict[str, Any]
+    failure_reason: str | None = None
 
 
 class Problem:
@@ -23,51 +33,118 @@ class Problem:
         minimize: Sequence[str],
         maximize: Sequence[str],
         constraints: Sequence[str],
+        derived: Mapping[str, str] = {},
+        outputs: Mapping[str, str | None] = {},
     ) -> None:
+        """`outputs` are those that a simulator is known to give, each with its formula if any."""
         self.space = space
+        self.derived = Derived(derived, space.variables)
         self.objectives = [*minimize, *maximize]
         #: Multiplying by these turns every objective into one to minimize.
         self.signs = np.array([1.0] * len(minimize) + [-1.0] * len(maximize))
-        self.constraints = [Constraint(text) for text in constraints]
-        variables = set(space.names)
-        self.on_variables = [c for c in self.constraints if c.names <= variables]
-        self.on_outputs = [c for c in self.constraints if not c.names <= variables]
+        #: The names that are known without a run.
+        self.inputs = inputs = {*space.names, *derived}
+        declared = {*inputs, *outputs, *self.objectives}
+        self.constraints = [Constraint(text, declared) for text in constraints]
+        self.on_variables = [c for c in self.constraints if c.names <= inputs]
+        self.on_outputs = [c for c in self.constraints if not c.names <= inputs]
         #: The margins of the constraints on outputs come first; this is how many there are.
         self.output_margins = sum(constraint.width for constraint in self.on_outputs)
         self.output_equalities = _equality_columns(self.on_outputs)
         self.variable_equalities = _equality_columns(self.on_variables)
+        #: The objectives that can be read as formulas. An output of exactly that name still wins.
+        self.formulas = {
+            text: formula
+            for text in self.objectives
+            if text not in (*space.names, *outputs)
+            and (formula := _formula(text, declared, inputs))
+        }
         used = [*self.objectives, *(name for c in self.constraints for name in sorted(c.names))]
-        #: The outputs that a result must hold.
-        self.needed = [name for name in dict.fromkeys(used) if name not in variables]
+        #: The outputs that a result must hold, unless it holds what a formula is made of.
+        self.needed = [name for name in dict.fromkeys(used) if name not in inputs]
 
         if len(set(self.objectives)) < len(self.objectives):
             raise InputError(f"an objective is named twice in {self.objectives}; name each once")
-        if "value" in variables.intersection(self.objectives):
+        if "value" in inputs.intersection(self.objectives):
             raise InputError(
                 "a variable has the objective's name, 'value'. Rename it, or give the objective "
                 "another name in minimize or maximize"
             )
+        check_numeric(used, space.variables)
+        for text, formula in list(self.formulas.items()):
+            try:
+                check_numeric(formula.names, space.variables)
+                used += formula.names
+            except InputError:
+                del self.formulas[text]
         #: The variables that an objective or a constraint uses.
-        self.used_variables = sorted(variables.intersection(used))
-        for name in self.used_variables:
-            variable = space.variables[name]
-            if isinstance(variable, Choice) and any(isinstance(c, str) for c in variable.choices):
-                raise InputError(f"{name!r} is a choice of texts, so it cannot be used as a number")
+        self.used_variables = sorted(self.derived.sources(used).intersection(space.names))
+        for constraint in self.on_variables:
+            try:
+                constraint.margins(dict.fromkeys(constraint.names, 1.0))
+            except Undefined as why:
+                raise InputError(f"constraint {constraint.text!r}: {why}") from None
 
-    def measure(
-        self, points: Sequence[Params], outputs: Sequence[Mapping[str, Any]]
-    ) -> tuple[Floats, Floats]:
-        """Objectives (all to be minimized) and constraint margins, a row per complete result."""
-        values = {name: np.array([o[name] for o in outputs], dtype=float) for name in self.needed}
-        if self.constraints or len(values) < len(self.objectives):
-            x = np.array([self.space.key(params) for params in points], dtype=float)
-            values |= self.space.columns(x.reshape(-1, len(self.space.names)))
-        objectives = np.array([values[name] for name in self.objectives]).T * self.signs
-        return objectives, _margins([*self.on_outputs, *self.on_variables], values, len(points))
+    def needs(self, available: Collection[str]) -> list[str]:
+        """The outputs that a result must hold, given the names that it has."""
+        if not self.formulas:
+            return self.needed
+        parts = (
+            sorted(self.formulas[name].names - self.inputs)
+            if name in self.formulas and name not in available
+            else [name]
+            for name in self.needed
+        )
+        return list(dict.fromkeys(name for part in parts for name in part))
+
+    def judge(self, params: Mapping[str, Any], outputs: Mapping[str, Any]) -> Judgement:
+        """`outputs` hold all that `needs` asks for, with curves as arrays."""
+        for name in self.needs(outputs):
+            if reason := _why_not_finite(name, outputs[name]):
+                return Judgement({}, reason)
+        scores: dict[str, Any] = {}
+        values = {**outputs, **params, **self.derived.of(params)}
+        for text in self.objectives:
+            if text in self.formulas and (text not in outputs or text in self.inputs):
+                try:
+                    scores[text] = _one_number(text, self.formulas[text](values))
+                except Undefined as why:
+                    return Judgement({}, f"{text} is undefined: {why}")
+                if reason := _why_not_finite(text, scores[text]):
+                    return Judgement({}, reason)
+            elif isinstance(values[text], np.ndarray):
+                scores[text] = _one_number(text, values[text])
+        for constraint in self.on_outputs:
+            undefined = f"the constraint {constraint.text!r} is undefined for these outputs"
+            try:
+                margins = constraint.margins(values)
+            except Undefined as why:
+                return Judgement({}, f"{undefined}: {why}")
+            if not all(map(math.isfinite, margins)):
+                return Judgement({}, undefined)
+            if any(isinstance(values[name], np.ndarray) for name in constraint.names):
+                scores[constraint.text] = margins
+        return Judgement(scores)
+
+    def measure(self, results: Sequence[Mapping[str, Any]]) -> tuple[Floats, Floats]:
+        """Objectives (all to be minimized) and constraint margins, a row per complete result.
+
+        Each result holds its variables, outputs and scores.
+        """
+        objectives = np.array([_column(results, name) for name in self.objectives]).T * self.signs
+        margins = [self.margins_of(c, results) for c in (*self.on_outputs, *self.on_variables)]
+        return objectives, _stacked([m for own in margins for m in own], len(results))
+
+    def margins(self, constraint: Constraint, values: Mapping[str, Any]) -> list[float]:
+        """Of one result, with its scores."""
+        if isinstance(stored := values.get(constraint.text), list):
+            return stored
+        return constraint.margins({**values, **self.derived.of(values)})
 
     def variable_margins(self, x: Floats) -> Floats:
         """Margins of the constraints that need no run, for a matrix of points."""
-        return _margins(self.on_variables, self.space.columns(x), len(x))
+        columns = self.derived.extended(self.space.columns(x))
+        return _stacked([m for c in self.on_variables for m in c.margins_of_rows(columns)], len(x))
 
     def allows(self, x: Floats) -> NDArray[np.bool_]:
         return np.asarray((self.variable_margins(x) <= 0).all(axis=1))
@@ -87,23 +164,57 @@ class Problem:
 
     def broken(self, values: Mapping[str, Any]) -> list[Constraint]:
         """Of the constraints that `values` suffice to check, those that do not hold."""
+        values = {**values, **self.derived.of(values)}
         return [
             constraint
             for constraint in self.constraints
             if constraint.names <= values.keys()
             and not any(isinstance(values[name], str) for name in constraint.names)
-            and not all(margin <= 0 for margin in constraint.margins(values))
+            and not all(margin <= 0 for margin in self.margins(constraint, values))
         ]
 
-    def flaw(self, params: Mapping[str, Any], outputs: Mapping[str, Any]) -> str | None:
-        """Why these outputs make a failed evaluation, if they do."""
-        for name in self.needed:
-            if outputs[name] is None or not math.isfinite(outputs[name]):
-                return f"{name} is {outputs[name]}"
-        for constraint in self.on_outputs:
-            if not np.isfinite(constraint.margins({**outputs, **params})).all():
-                return f"the constraint {constraint.text!r} is undefined for these outputs"
-        return None
+    def margins_of(
+        self, constraint: Constraint, results: Sequence[Mapping[str, Any]]
+    ) -> list[Floats]:
+        if any(constraint.text in result or "pi" in result for result in results):
+            return list(np.array([self.margins(constraint, result) for result in results]).T)
+        columns = {name: _column(results, name) for name in constraint.names - self.inputs}
+        if constraint.names & self.inputs:
+            x = np.array([self.space.key(result) for result in results], dtype=float)
+            columns |= self.space.columns(x.reshape(-1, len(self.space.names)))
+            self.derived.extended(columns)
+        return constraint.margins_of_rows(columns) if results else [np.empty(0)] * constraint.width
+
+
+def _formula(text: str, declared: Collection[str], inputs: Collection[str]) -> Expression | None:
+    with suppress(InputError):
+        formula = Expression(text, declared)
+        if formula.names and (formula.names != {text} or text in inputs):
+            return formula
+    return None
+
+
+def _one_number(objective: str, value: Floats) -> float:
+    if value.size != 1:
+        raise InputError(
+            f"the objective {objective} must be one real number, but has {value.size} values. "
+            f"Reduce it, as in max({objective}) or mean({objective})"
+        )
+    return float(value.item())
+
+
+def _why_not_finite(name: str, value: Any) -> str | None:
+    if not isinstance(value, np.ndarray):
+        return None if value is not None and math.isfinite(value) else f"{name} is {value}"
+    if not value.size:
+        return f"{name} has no values"
+    bad = np.flatnonzero(~np.isfinite(value))
+    return f"{name}[{bad[0]}] is {value[bad[0]]}" if bad.size else None
+
+
+def _column(results: Sequence[Mapping[str, Any]], name: str) -> Floats:
+    values = (result[name] for result in results)
+    return np.array([math.nan if isinstance(v, str) else v for v in values], dtype=float)
 
 
 def _equality_columns(constraints: Sequence[Constraint]) -> NDArray[np.intp]:
@@ -114,8 +225,7 @@ def _equality_columns(constraints: Sequence[Constraint]) -> NDArray[np.intp]:
     )
 
 
-def _margins(constraints: Sequence[Constraint], values: Mapping[str, Floats], rows: int) -> Floats:
-    columns = [margin for constraint in constraints for margin in constraint.margins(values)]
+def _stacked(columns: Sequence[Floats], rows: int) -> Floats:
     if not columns:
         return np.empty((rows, 0))
     margins = np.column_stack([np.broadcast_to(column, rows) for column in columns])

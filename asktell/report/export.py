@@ -34,6 +34,7 @@ def record(
         "id": trial.id,
         "state": trial.state.value,
         "params": trial.params,
+        **({"derived": trial.derived} if trial.derived else {}),
         "outputs": trial.outputs,
         "value": trial.value,
         "feasible": trial.feasible,
@@ -50,8 +51,13 @@ def record(
 
 def leader_record(engine: Engine, leader: Evaluation) -> dict[str, Any]:
     """For a member of the front, which with noise is a mean."""
-    trial, plain = engine.standings.summary(leader), record(engine, leader, [leader.id])
+    trial, plain = (
+        engine.standings.summary(leader, with_curves=False),
+        record(engine, leader, [leader.id]),
+    )
     noise = {"runs": trial.runs, "standard_error": trial.standard_error}
+    if warnings := engine.standings.warnings([leader]):
+        plain["warnings"] = warnings
     return plain | noise if engine.ledger.definition.noise else plain
 
 
@@ -75,14 +81,25 @@ def table(engine: Engine) -> tuple[list[str], Iterator[list[Any]]]:
     """A header, and a row for each trial."""
     ledger = engine.ledger
     variables = ledger.problem.space.names
-    outputs = dict.fromkeys(ledger.problem.needed)
+    problem = ledger.problem
+    outputs = dict.fromkeys(name for name in problem.needed if name not in problem.formulas)
     for evaluation in ledger.evaluations:
         outputs |= dict.fromkeys(evaluation.outputs)
+    # What is worked out from the other columns is marked, so that an import leaves it out.
+    worked_out = [
+        name for name in (problem.derived.formulas | problem.formulas) if name not in outputs
+    ]
     own = [*_LEADING, *_TRAILING]
     header = [
         *_LEADING,
         *(f"params.{name}" if name in own else name for name in variables),
-        *(f"outputs.{name}" if name in own or name in variables else name for name in outputs),
+        *(
+            f"outputs.{name}"
+            if name in own or name in variables or name.startswith("derived.")
+            else name
+            for name in outputs
+        ),
+        *(f"derived.{name}" for name in worked_out),
         *_TRAILING,
     ]
     front = _front(engine)
@@ -91,9 +108,10 @@ def table(engine: Engine) -> tuple[list[str], Iterator[list[Any]]]:
             *(row[key] for key in _LEADING),
             *(row["params"][name] for name in variables),
             *(row["outputs"].get(name) for name in outputs),
+            *(row.get("derived", {}).get(name, e.values.get(name)) for name in worked_out),
             *(row[key] for key in _TRAILING),
         ]
-        for row in (record(engine, evaluation, front) for evaluation in list(ledger.evaluations))
+        for e, row in ((e, record(engine, e, front)) for e in list(ledger.evaluations))
     )
     return header, rows
 

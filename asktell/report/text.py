@@ -5,10 +5,15 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from asktell.archive.curve import curves_in
 from asktell.archive.records import Attempt, Evaluation
 from asktell.problem.problem import Problem
 from asktell.study.engine import Engine
 from asktell.study.trial import State
+from asktell.tables.reading import Source
+
+SHORT_CURVE = 8  # values that are listed; a longer curve is summarized
+MOST_WARNINGS = 10
 
 
 def number(value: Any) -> str:
@@ -26,25 +31,44 @@ def duration(seconds: float) -> str:
     )
 
 
-def pairs(values: Mapping[str, Any]) -> str:
+def pairs(values: Mapping[str, Any], remarks: Mapping[str, object] = {}) -> str:
     """Names and values in full, so that they can be copied into a model."""
     width = max(map(len, values), default=0)
-    return "\n".join(f"  {name:<{width}} = {value}" for name, value in values.items())
+    lines = {name: f"  {name:<{width}} = {value}" for name, value in values.items()}
+    reach = max((len(line) for name, line in lines.items() if name in remarks), default=0)
+    return "\n".join(
+        f"{line:<{reach}}   ({remarks[name]})" if name in remarks else line
+        for name, line in lines.items()
+    )
 
 
 def headline(problem: Problem, evaluation: Evaluation) -> str:
     if evaluation.state != State.COMPLETE:
         return f"failed: {evaluation.reason}" if evaluation.reason else "pending"
-    values = evaluation.outputs | evaluation.params
+    values = evaluation.values
     line = ", ".join(f"{name} = {number(values[name])}" for name in problem.objectives)
     broken = problem.broken(values)
     return f"{line}, breaks {' and '.join(c.text for c in broken)}" if broken else line
 
 
-def describe_outputs(problem: Problem, evaluation: Evaluation) -> str:
-    lines = [pairs(evaluation.outputs)] if evaluation.outputs else []
+def describe_inputs(problem: Problem, evaluation: Evaluation) -> str:
+    derived = {name: f"{v:.12g}" for name, v in problem.derived.of(evaluation.params).items()}
+    formulas = {name: formula.text for name, formula in problem.derived.formulas.items()}
+    return pairs(evaluation.params | derived, formulas)
+
+
+def describe_outputs(engine: Engine, evaluation: Evaluation, attempt: Attempt | None = None) -> str:
+    """With the `attempt` that gave them, each says where it was read."""
+    problem, sources = engine.ledger.problem, (attempt and attempt.sources) or {}
+    short = {name: c for name, c in curves_in(evaluation.outputs).items() if c.size <= SHORT_CURVE}
+    listed = {
+        name: f"[{', '.join(map(number, array.tolist()))}]"
+        for name, array in engine.ledger.arrays(short).items()
+    }
+    remarks = {name: Source(**fields) for name, fields in sources.items()}
+    lines = [pairs(evaluation.outputs | listed, remarks)] if evaluation.outputs else []
     if evaluation.state == State.COMPLETE:
-        broken = problem.broken(evaluation.outputs | evaluation.params)
+        broken = problem.broken(evaluation.values)
         lines += [f"  {c.text}: {'BROKEN' if c in broken else 'met'}" for c in problem.constraints]
     return "\n".join(lines)
 
@@ -52,12 +76,20 @@ def describe_outputs(problem: Problem, evaluation: Evaluation) -> str:
 def describe_trial(engine: Engine, evaluation: Evaluation, attempts: Sequence[Attempt] = ()) -> str:
     problem = engine.ledger.problem
     lines = [f"Trial {evaluation.id}: {headline(problem, evaluation)}"]
-    lines += ["Variables", pairs(evaluation.params)]
-    if outputs := describe_outputs(problem, evaluation):
+    lines += ["Variables", describe_inputs(problem, evaluation)]
+    if outputs := describe_outputs(engine, evaluation, attempts[-1] if attempts else None):
         lines += ["Outputs", outputs]
     if attempts:
         lines += ["Attempts", *map(_describe_attempt, attempts)]
+    if evaluation.state == State.COMPLETE:
+        lines += describe_warnings(engine, [evaluation])
     return "\n".join(lines)
+
+
+def describe_warnings(engine: Engine, trials: Sequence[Evaluation]) -> list[str]:
+    warnings = [f"Warning: {warning}." for warning in engine.standings.warnings(trials)]
+    more = [f"... and {len(warnings) - MOST_WARNINGS} more"] if warnings[MOST_WARNINGS:] else []
+    return warnings[:MOST_WARNINGS] + more
 
 
 def describe_best(engine: Engine) -> str:
@@ -70,7 +102,7 @@ def describe_best(engine: Engine) -> str:
         return "No trial has a result yet."
     if len(problem.objectives) == 1:
         first, _, rest = describe_trial(engine, front[0]).partition("\n")
-        best = engine.standings.summary(front[0])
+        best = engine.standings.summary(front[0], with_curves=False)
         if best.standard_error is not None:
             first += (
                 f" +- {best.standard_error:.2g} (mean of {best.runs} runs, with its standard error)"
@@ -79,8 +111,9 @@ def describe_best(engine: Engine) -> str:
             first += " (one run, so far unconfirmed)"
         return f"Best: t{first[1:]}\n{rest}"
     names = list(dict.fromkeys([*problem.objectives, *problem.space.names]))
-    rows = [[e.id, *((e.outputs | e.params)[name] for name in names)] for e in front]
-    return f"Pareto front: {len(front)} trials\n{_table(['trial', *names], rows)}"
+    rows = [[e.id, *(e.values[name] for name in names)] for e in front]
+    title, table = f"Pareto front: {len(front)} trials", _table(["trial", *names], rows)
+    return "\n".join([title, table, *describe_warnings(engine, front)])
 
 
 def describe_status(engine: Engine, summary: Mapping[str, Any]) -> str:
@@ -103,6 +136,8 @@ def describe_status(engine: Engine, summary: Mapping[str, Any]) -> str:
         lines.append(f"Failures  {count} like trial {latest.id}: {latest.reason}")
     several = len(ledger.problem.objectives) > 1 and summary["front"]
     lines.append(f"Front     {len(several)} trials" if several else describe_best(engine))
+    if several:
+        lines += describe_warnings(engine, engine.standings.front())
     return "\n".join(lines)
 
 

@@ -16,11 +16,14 @@ from asktell.errors import AsktellError, InputError, StorageError
 from asktell.runner.adapter import Job, Phase, Status
 from asktell.runner.control import Control, Stop
 from asktell.runner.dispatcher import Dispatcher, Watch
+from asktell.simulator.judging import Verdict
+from asktell.simulator.outputs import has_wildcard
 from asktell.simulator.runfolder import SCRIPT, Report, RunFolder
-from asktell.simulator.simulation import Simulation, Verdict
+from asktell.simulator.simulation import Simulation
 from asktell.study.trial import Trial
 
 BRIEF_WAIT = 2.0  # seconds for files, when the job is known to have been cut short
+QUIET = 2.0  # seconds for which a late file must keep its size
 NEARLY_FULL = 1 << 16  # bytes free, below which a failure is put down to the disk
 
 
@@ -84,7 +87,7 @@ class AttemptRun:
 
     def _prepare(self) -> None:
         try:
-            self._simulation.prepare(self.folder, self.attempt.name, self._trial)
+            self._simulation.prepare(self.folder, self.attempt.name, self._trial, self._file_wait)
         except OSError as error:
             raise StorageError(
                 f"cannot set up {self.folder.path}: {error}. Put that right and resume"
@@ -133,18 +136,37 @@ class AttemptRun:
 
     async def _judge(self, report: Report) -> Verdict | None:
         expected = (
-            self._simulation.output_files if report.kind == "exit" and not report.code else []
+            self._simulation.expected_files if report.kind == "exit" and not report.code else []
         )
         wanted = dict.fromkeys(expected, 0) | dict(report.sizes)
         with anyio.move_on_after(self._file_wait):
             while await to_thread.run_sync(self.folder.lagging, wanted):
                 await anyio.sleep(min(self._file_wait / 10, 0.5))
+        # What shows only after the command has ended is read once it has stopped growing.
+        if late := [name for name in expected if not (has_wildcard(name) or name in report.sizes)]:
+            if not await self._settle(late):
+                return _lost(f"{late[0]} was still growing after file_wait ({self._file_wait:g} s)")
+            report = replace(report, left_behind=True)
         if late := self.folder.lagging(report.sizes):
             return _lost(f"{late[0]} was still incomplete after file_wait ({self._file_wait:g} s)")
         verdict = await to_thread.run_sync(
-            self._simulation.judge, self.folder, report, self._trial.params
+            self._simulation.judge.verdict,
+            self.folder,
+            report,
+            self._trial.params | self._trial.derived,
         )
         return None if verdict.reason and self._is_disk_full() else verdict
+
+    async def _settle(self, names: list[str]) -> bool:
+        sizes = self.folder.sizes(names)
+        if not sizes or not self._file_wait:
+            return True
+        with anyio.move_on_after(self._file_wait + QUIET):
+            while True:
+                await anyio.sleep(min(QUIET, self._file_wait))
+                if sizes == (sizes := self.folder.sizes(names)):
+                    return True
+        return False
 
     async def _write_off(
         self, report: Report | None, status: Status, cancelled: bool

@@ -51,9 +51,11 @@ class FunctionEvaluator:
     ) -> None:
         self._engine, self._function, self._control = engine, function, control
         names = engine.ledger.problem.space.names
-        self._takes_seed = "seed" not in names and _requires_seed(function)
+        offered = dict.fromkeys(["seed", *engine.ledger.problem.derived.formulas])
+        #: What the function asks for besides the variables.
+        self._extras = [name for name in offered if name not in names and _requires(function, name)]
         self._by_keyword = _takes_keywords(
-            partial(function, seed=1) if self._takes_seed else function, names
+            partial(function, **dict.fromkeys(self._extras)) if self._extras else function, names
         )
         self._workers, self._caller, self._elsewhere = workers, caller, elsewhere
         self._last_traceback = ""
@@ -67,8 +69,10 @@ class FunctionEvaluator:
         if self._control.stop:
             return None
         function, params = self._function, dict(evaluation.params)
-        if self._takes_seed:
-            function = partial(function, seed=self._engine.trial(evaluation).seed)
+        if self._extras:
+            trial = self._engine.trial(evaluation)
+            offered = {"seed": trial.seed, **trial.derived}
+            function = partial(function, **{name: offered[name] for name in self._extras})
         call = partial(function, **params) if self._by_keyword else partial(function, params)
         try:
             result = await (
@@ -170,9 +174,9 @@ def _result(future: Future[Any]) -> Any:
         raise RuntimeError("the call was cancelled") from None
 
 
-def _requires_seed(function: Callable[..., Any]) -> bool:
+def _requires(function: Callable[..., Any], name: str) -> bool:
     try:
-        return inspect.signature(function).parameters["seed"].default is inspect.Parameter.empty
+        return inspect.signature(function).parameters[name].default is inspect.Parameter.empty
     except (KeyError, TypeError, ValueError):
         return False
 

@@ -10,7 +10,7 @@ from anyio import to_thread
 from anyio.abc import TaskGroup
 
 from asktell.archive.records import Attempt, Evaluation
-from asktell.errors import AsktellError
+from asktell.errors import AsktellError, InputError
 from asktell.runner.adapter import Adapter, create_adapter, release
 from asktell.runner.attempts import AttemptRun
 from asktell.runner.control import Control
@@ -18,8 +18,9 @@ from asktell.runner.dispatcher import Dispatcher
 from asktell.runner.options import RunOptions
 from asktell.runner.tidy import Tidier
 from asktell.settings import seconds
+from asktell.simulator.judging import Verdict
 from asktell.simulator.runfolder import RunFolder
-from asktell.simulator.simulation import Simulation, Verdict
+from asktell.simulator.simulation import Simulation
 from asktell.simulator.simulator import Keep
 from asktell.study.engine import Engine
 from asktell.study.trial import State
@@ -155,8 +156,12 @@ class JobEvaluator:
         self._tidier.note(attempt)
 
     def _conclude(self, attempt: Attempt, verdict: Verdict, retries: int) -> Evaluation:
+        attempt = attempt._replace(sources=verdict.sources or None)
         if verdict.reason is None:
-            result = self._engine.tell(attempt.evaluation, verdict.outputs, attempt)
+            try:
+                result = self._engine.tell(attempt.evaluation, verdict.outputs, attempt)
+            except InputError as error:
+                result = self._engine.fail(attempt.evaluation, str(error), attempt)
         else:
             tries = f" (in each of {retries + 1} attempts)" if verdict.retry and retries else ""
             result = self._engine.fail(attempt.evaluation, verdict.reason + tries, attempt)

@@ -5,14 +5,16 @@ from collections.abc import Mapping
 from dataclasses import asdict, replace
 from typing import Any
 
+from asktell.archive.records import Attempt
 from asktell.runner.rereading import judged_again
+from asktell.runner.setup import declared_outputs
 from asktell.simulator import inputs
 from asktell.simulator.simulation import Simulation
 from asktell.study.definition import Definition
 from asktell.study.engine import Engine
 from asktell.study.trial import State
 
-_READING = ("outputs", "fail_if", "responses")
+_READING = ("outputs", "fail_if", "fail_unless", "responses")
 
 log = logging.getLogger("asktell")
 
@@ -30,6 +32,8 @@ def revise(
 
     A study that is only asked and told has no snapshot and no simulation.
     """
+    if snapshot:
+        definition = replace(definition, outputs=declared_outputs(snapshot))
     ledger, problem = engine.ledger, definition.problem()
     if simulation:
         definition = replace(definition, precision=asdict(simulation.precision))
@@ -37,12 +41,14 @@ def revise(
     old, attempts = ledger.documents.get("simulator"), ledger.attempts()
     notes = [f"changed: {change}" for change in ledger.definition.changes(definition)]
     changed = inputs.changes(old, snapshot) if old and snapshot else []
+    changed += ["[derived]"] * bool(snapshot and definition.derived != ledger.definition.derived)
     finished = [e for e in ledger.evaluations if e.state != State.PENDING]
 
     rereads = any(key in changed for key in _READING)
-    judged = finished
-    if rereads or ledger.definition.differences(definition):
-        judged, remarks = judged_again(finished, attempts, problem, simulation if rereads else None)
+    judged, reread = finished, list[Attempt]()
+    if rereads or not ledger.definition.judges_like(definition):
+        reader = simulation if rereads else None
+        judged, reread, remarks = judged_again(ledger, finished, attempts, problem, reader)
         notes += remarks
     own = [e for e in judged if e.origin != "added"]
     running = {attempt.evaluation for attempt in attempts if attempt.outcome is None}
@@ -78,6 +84,7 @@ def revise(
             ],
         )
         engine.retry(changes, retried)
+        changes.attempts += reread
         # Without a simulator, whoever asked for a trial may be running it.
         waiting = map(engine.evaluation, sorted(ledger.pending - running) if simulation else ())
         engine.withdraw(changes, [e for e in waiting if not problem.admits(e.params)])

@@ -31,10 +31,17 @@ def bind(
         )
     options = read_run_options(run)
     adapter = adapter or create_adapter(options.adapter, run.get(options.adapter, {}))
-    simulation = Simulation(snapshot, replace(definition, precision={}).problem(), home)
+    unrounded = replace(definition, precision={}, outputs=declared_outputs(snapshot))
+    simulation = Simulation(snapshot, unrounded.problem(), home)
     if adapter.name == "local":
         simulation.check_programs()
     return simulation, adapter, options
+
+
+def declared_outputs(snapshot: Mapping[str, Any]) -> dict[str, str | None]:
+    settings = snapshot["settings"]
+    formulas = {name: rule.get("expr") for name, rule in settings["outputs"].items()}
+    return dict.fromkeys(settings.get("responses", ())) | formulas
 
 
 def stored_snapshot(engine: Engine) -> dict[str, Any]:

@@ -51,7 +51,7 @@ def hashes(simulator: Simulator, home: Path) -> dict[str, dict[str, str]]:
 def programs(simulator: Simulator, home: Path) -> list[str]:
     """A step's first two words may be an interpreter and its script."""
     opening, closing = simulator.delimiters
-    words = [word for step in simulator.all_steps for word in step[:2]]
+    words = [word for step in simulator.all_steps for word in step.words[:2]]
     names = [word.removeprefix(f"{opening}asktell.study_dir{closing}/") for word in words]
     return [
         os.path.normpath(name)

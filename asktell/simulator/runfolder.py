@@ -1,18 +1,20 @@
 """One attempt's folder, and the files in it through which driver and wrapper talk."""
 
+import math
 import os
+import re
 import shlex
 import shutil
 import stat
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from importlib.resources import files
 from pathlib import Path
 
-from asktell.simulator.outputs import STDERR, STDOUT
-from asktell.simulator.simulator import CONTROL
+from asktell.simulator.outputs import STDERR, STDOUT, has_wildcard, matching_files
+from asktell.simulator.simulator import CONTROL, Command
 from asktell.tables import text
 
 HEARTBEAT = 10  # seconds between the wrapper's signs of life
@@ -34,6 +36,9 @@ class Report:
     code: int
     #: The size of each output file, as the wrapper saw it.
     sizes: Mapping[str, int]
+    #: Whether processes that the command started were still alive, and the files that they had open.
+    left_behind: bool = False
+    held_open: Collection[str] = ()
 
     @property
     def is_final(self) -> bool:
@@ -43,11 +48,12 @@ class Report:
 
 def job_script(
     name: str,
-    steps: Sequence[Sequence[str]],
+    steps: Sequence[Command],
     env: Mapping[str, str],
     stdin: str | None,
     timeout: float | None,
     outputs: Sequence[str],
+    file_wait: float,
     search_first: Sequence[str] = (),
 ) -> str:
     """The script of one attempt. Its arguments: the name, and a scheduler's id and restart count."""
@@ -56,14 +62,25 @@ def job_script(
         f"at_name={shlex.quote(name)} at_stdin={shlex.quote(stdin or os.devnull)}",
         f"at_heartbeat={HEARTBEAT} at_naps={int(naps)} at_first_nap={first_nap:.3f}",
         "at_job=${2:-$(uname -n):$$} at_restarts=$3",
-        f'at_outputs() {{ "$@" {shlex.join(f"./{output}" for output in outputs)}; }}',
+        f"at_file_wait={math.ceil(file_wait)}",
+        f'at_outputs() {{ "$@" {" ".join(_shell_pattern(f"./{name}") for name in outputs)}; }}',
+        f'at_named_outputs() {{ "$@" {shlex.join(f"./{name}" for name in outputs)}; }}',
         "simulate() {",
         *(f"    export {key}={shlex.quote(value)}" for key, value in env.items()),
         *(f'    PATH={shlex.quote(folder)}:"$PATH"' for folder in reversed(search_first)),
-        *(f"    at_step {n} {shlex.join(step)}" for n, step in enumerate(steps, 1)),
+        *(
+            f"    at_step {n} {shlex.join([f'./{step.folder}', *step.words])}"
+            for n, step in enumerate(steps, 1)
+        ),
         "}",
     ]
     return "\n".join(lines) + "\n\n" + _WRAPPER
+
+
+def _shell_pattern(name: str) -> str:
+    """Quoted, but for its wildcards."""
+    pieces = filter(None, re.split(r"([*?])", name))
+    return "".join(piece if has_wildcard(piece) else shlex.quote(piece) for piece in pieces)
 
 
 class RunFolder:
@@ -129,17 +146,20 @@ class RunFolder:
         match (self._read("result") or "").splitlines():
             case [status, *listed, "end"]:
                 kind, _, code = status.partition(" ")
-                sizes = (line.partition(" ./") for line in listed)
+                entries = [line.partition(" ./")[::2] for line in listed if line != "left"]
+                held_open = [name for mark, name in entries if mark == "open"]
                 with suppress(ValueError):
-                    return Report(
-                        kind, int(code or 0), {name: int(size) for size, _, name in sizes}
-                    )
+                    sizes = {name: int(size) for size, name in entries if size != "open"}
+                    return Report(kind, int(code or 0), sizes, "left" in listed, held_open)
         return None
 
     def lagging(self, sizes: Mapping[str, int]) -> list[str]:
         """The files that cannot yet be seen here at the given sizes."""
         late = []
         for name, size in sizes.items():
+            if has_wildcard(name) and not size:
+                late += [] if matching_files(self.path, name) else [name]
+                continue
             try:
                 os.listdir((self.path / name).parent)
                 with (self.path / name).open("rb") as file:  # opening makes NFS check its cache
@@ -148,6 +168,14 @@ class RunFolder:
             except OSError:
                 late.append(name)
         return late
+
+    def sizes(self, names: Sequence[str]) -> dict[str, int]:
+        paths = (path for name in names for path in matching_files(self.path, name))
+        return {str(path): path.stat().st_size for path in paths}
+
+    def came_as_input(self, path: Path) -> bool:
+        """Whether the file is older than the folder's seal, and so was not written by the run."""
+        return path.stat().st_mtime < (self._modified("name") or 0)
 
     def last_words(self, count: int = 8) -> str:
         """The end of what the simulator printed, for showing to the user."""

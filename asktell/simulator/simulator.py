@@ -5,19 +5,35 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, fields
 from pathlib import Path, PurePosixPath
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from asktell.errors import InputError, located
 from asktell.problem.expression import Expression
 from asktell.settings import Duration, build, check_range, check_type, seconds
 from asktell.simulator.outputs import STDERR, STDOUT, Rule
-from asktell.tables.patterns import Pattern, compile_pattern
+from asktell.simulator.signs import Sign, Signs, read_signs
 
 CONTROL = ".asktell"  # the folder, inside each run's, that holds the job script and its reports
 MAX_TIMEOUT = 365 * 86400
 
 Keep = Literal["all", "best", "failed", "none"]
 Word = str | float | os.PathLike[str]
+
+
+@dataclass(frozen=True)
+class Step:
+    command: Sequence[Word]
+    #: Where it is run, relative to the run's folder.
+    folder: str = "."
+
+    def __post_init__(self) -> None:
+        if self.folder != ".":
+            _check_inside("folder", self.folder)
+
+
+class Command(NamedTuple):
+    words: list[str]
+    folder: str
 
 
 @dataclass(frozen=True)
@@ -38,7 +54,7 @@ class Simulator:
 
     command: Sequence[Word] | None = None
     _: KW_ONLY
-    steps: Sequence[Sequence[Word]] | None = None
+    steps: Sequence[Sequence[Word] | Mapping[str, Any]] | None = None
     templates: Mapping[str, str | os.PathLike[str]] = field(default_factory=dict)
     delimiters: Sequence[str] = ("{", "}")
     copy: Sequence[str | os.PathLike[str]] = ()
@@ -46,8 +62,9 @@ class Simulator:
     env: Mapping[str, Word] = field(default_factory=dict)
     stdin: str | None = None
     timeout: Duration | None = None
-    fail_if: str | Sequence[str] = ()
-    retry_if: str | Sequence[str] = ()
+    fail_if: Signs = ()
+    fail_unless: Signs = ()
+    retry_if: Signs = ()
     keep: Keep = "all"
     protocol: Literal["dakota", "nomad"] | None = None
     responses: Sequence[str] = ()
@@ -66,7 +83,7 @@ class Simulator:
             check_type(key.name, getattr(self, key.name), key.type)
         if (self.command is None) == (self.steps is None):
             raise InputError('give either command = ["program", ...] or steps = [[...], [...]]')
-        if not self.all_steps or not all(step and step[0] for step in self.all_steps):
+        if not self.all_steps or not all(words and words[0] for words, _ in self.all_steps):
             raise InputError("a command must begin with the program to run")
         if len(self.delimiters) != 2 or not all(d.strip() for d in self.delimiters):
             raise InputError(
@@ -76,7 +93,8 @@ class Simulator:
             if not re.fullmatch(r"[A-Za-z_]\w*", name, re.ASCII):
                 raise InputError(f"env: {name!r} is no valid name; use letters, digits and _")
         check_range("timeout in seconds", self.seconds, 0.001, MAX_TIMEOUT)
-        self.patterns("fail_if"), self.patterns("retry_if")
+        for name in self.log_files:
+            _check_inside("file", name)
         if self.responses and not self.protocol:
             raise InputError(
                 'responses goes with protocol = "dakota" or "nomad"; use [outputs] instead'
@@ -86,10 +104,17 @@ class Simulator:
         self._check_places()
 
     @property
-    def all_steps(self) -> list[list[str]]:
-        steps = self.steps if self.command is None else [self.command]
+    def all_steps(self) -> list[Command]:
         mark = "$" if self.protocol == "nomad" else ""  # NOMAD's, for a word that is no path
-        return [[str(word).removeprefix(mark) for word in step] for step in steps or ()]
+        given = (self.steps or ()) if self.command is None else [self.command]
+        with located("steps"):
+            steps = [build(Step, s) if isinstance(s, Mapping) else Step(s) for s in given]
+        return [Command([str(w).removeprefix(mark) for w in s.command], s.folder) for s in steps]
+
+    @property
+    def log_files(self) -> list[str]:
+        signs = (*self.signs("fail_if"), *self.signs("fail_unless"), *self.signs("retry_if"))
+        return list(dict.fromkeys([STDOUT, STDERR, *(name for s in signs for name in s.files)]))
 
     @property
     def seconds(self) -> float | None:
@@ -100,9 +125,12 @@ class Simulator:
         """Where in the run's folder each copied or linked path goes, and the path."""
         return {place_of(path): str(path) for path in (*self.copy, *self.link)}
 
-    def patterns(self, key: Literal["fail_if", "retry_if"]) -> list[Pattern]:
-        given = getattr(self, key)
-        return [compile_pattern(key, p) for p in ([given] if isinstance(given, str) else given)]
+    def signs(self, key: Literal["fail_if", "fail_unless", "retry_if"]) -> list[Sign]:
+        return read_signs(key, getattr(self, key))
+
+    def is_staged(self, name: str) -> bool:
+        places = (*self.templates, *self.staged)
+        return any(PurePosixPath(os.path.normpath(name)).is_relative_to(place) for place in places)
 
     def rules(self) -> dict[str, Rule]:
         rules = {}
@@ -130,6 +158,7 @@ class Simulator:
             self.parameters_file,
             self.results_file,
             *(rule.file for rule in self.rules().values()),
+            *(step.folder for step in self.all_steps),
         ]
         for link in self.link:
             for name in (*written, *map(place_of, self.copy)):

@@ -13,8 +13,8 @@ from asktell.study.definition import Definition, read_keywords
 from asktell.tables import text
 
 MAX_SIZE = 4 << 20
-_RESET = ("minimize", "maximize", "constraints", "strategy", "noise", "stop")
-SECTIONS = ["study", "variables", "simulator", "outputs", "run"]
+_RESET = ("minimize", "maximize", "constraints", "strategy", "noise", "stop", "derived")
+SECTIONS = ["study", "variables", "derived", "simulator", "outputs", "run"]
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,10 @@ def read_study_file(path: Path) -> StudyFile:
             raise InputError("[variables] is missing or empty; `asktell init` shows an example")
         variables = read_keywords(tables["variables"])["variables"]
         with located("[study]"):
+            if "derived" in tables["study"]:
+                raise InputError("derived inputs have a section of their own, [derived]")
             given = build(read_keywords, tables["study"], variables)
+        given |= read_keywords(variables, derived=tables["derived"])
         # A key that is taken out of the file goes back to its default.
         given = {
             key: value for key, value in vars(Definition(variables)).items() if key in _RESET

@@ -14,7 +14,7 @@ if ! (set -C && echo "$at_job" >.asktell/claim) 2>/dev/null; then
     for at_entry in * .[!.]*; do
         grep -qxF -e "$at_entry" .asktell/inputs || rm -rf "./$at_entry"
     done
-    at_outputs rm -f
+    at_named_outputs rm -f
 fi
 
 at_size() {
@@ -23,9 +23,21 @@ at_size() {
     done
 }
 
+# Those of the files that a process which the command left behind has open for writing.
+at_held() {
+    for at_pid in $at_left; do
+        for at_descriptor in /proc/"$at_pid"/fd/*; do
+            for at_file; do
+                [ "$at_descriptor" -ef "$at_file" ] && ls -ld "$at_descriptor" | grep -q '^l.w' &&
+                    printf 'open %s\n' "$at_file"
+            done
+        done
+    done 2>/dev/null
+}
+
 # The sizes let the driver tell when shared storage shows it each file in full.
 at_report() {
-    { echo "$1" && at_outputs at_size; echo end; } >.asktell/result.new &&
+    { echo "$1" && at_outputs at_size; [ -n "$at_left" ] && echo left && at_outputs at_held; echo end; } >.asktell/result.new &&
         mv -f .asktell/result.new .asktell/result
 }
 
@@ -37,11 +49,14 @@ at_process_table() { # pid, parent, group, state
     fi
 }
 
+at_marked() {
+    grep -l -s -F "ASKTELL_ATTEMPT=$at_name" /proc/[0-9]*/environ | cut -d/ -f3
+}
+
 # The simulation's live processes: those given, those that carry our mark in their environment,
 # the orphans in our process group, and all that descend from any of these.
 at_members() {
-    at_marked=$(grep -l -s -F "ASKTELL_ATTEMPT=$at_name" /proc/[0-9]*/environ | cut -d/ -f3)
-    at_process_table | awk -v self=$$ -v roots="$(echo $* $at_marked)" '
+    at_process_table | awk -v self=$$ -v roots="$(echo $* $(at_marked))" '
         { parent[$1] = $2; group[$1] = $3; dead[$1] = ($4 ~ /^Z/) }
         END {
             split(roots, list, " "); for (i in list) root[list[i]] = 1
@@ -83,9 +98,10 @@ at_watch() {
     done
 }
 
-at_step() { # number, program, arguments
-    echo "$1" >&3 && shift
-    (exec "$@" <"$at_stdin" 3>&-) || exit
+at_step() { # number, folder, program, arguments
+    echo "$1" >&3 && at_folder=$2 && shift 2
+    [ -d "$at_folder" ] || mkdir -p "$at_folder"
+    (exec <"$at_stdin" 3>&- && cd "$at_folder" && exec "$@") || exit
 }
 
 at_watch >/dev/null 2>&1 &
@@ -97,6 +113,12 @@ trap 'at_end timeout' ALRM
 wait "$at_child"
 at_code=$?
 case $at_code in 129 | 130 | 137 | 143) at_end "killed $at_code" ;; esac
+# A process that the command left behind may still be writing the outputs.
+at_round=$((at_file_wait * 5))
+while at_left=$(at_marked) && [ -n "$at_left" ] && [ "$at_code" = 0 ] && [ $at_round -gt 0 ]; do
+    at_round=$((at_round - 1))
+    sleep 0.2
+done
 kill "$at_watchdog" 2>/dev/null
 # A simulator may take a scheduler's signal before we do, and exit as if it had finished.
 [ -n "$at_restarts" ] && sleep 0.2

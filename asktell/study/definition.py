@@ -33,10 +33,15 @@ class Definition:
     reshaped: bool = False
     #: The fields of the simulator's `Precision`.
     precision: dict[str, Any] = field(default_factory=dict)
+    derived: dict[str, str] = field(default_factory=dict)
+    #: The simulator's outputs, each with its `expr`, or None if it is read from a file.
+    outputs: dict[str, str | None] = field(default_factory=dict)
 
     def problem(self) -> Problem:
         space = Space(read_variables(self.variables), Precision(**self.precision))
-        return Problem(space, self.minimize, self.maximize, self.constraints)
+        return Problem(
+            space, self.minimize, self.maximize, self.constraints, self.derived, self.outputs
+        )
 
     def seed_of(self, id: int) -> int:
         """A seed for a trial's simulation: positive, within 31 bits, and never the same twice."""
@@ -83,6 +88,11 @@ class Definition:
             f"{key} was {was} and is now {now}" for key, was, now in settings if was != now
         ]
 
+    def judges_like(self, new: "Definition") -> bool:
+        """Whether stored scores, which go by the formulas' exact texts, still hold."""
+        keys = ("variables", "minimize", "maximize", "constraints", "derived")
+        return all(getattr(self, key) == getattr(new, key) for key in keys)
+
     def differences(self, new: "Definition") -> list[str]:
         """How `new` poses another problem."""
         found = []
@@ -98,6 +108,10 @@ class Definition:
             before, after = getattr(self, key), getattr(new, key)
             if _squeezed(before) != _squeezed(after):
                 found.append(f"{key} was {before} and is now {after}")
+        for name in self.derived | new.derived:
+            old, text = (d.derived.get(name, "not defined") for d in (self, new))
+            if _squeezed([old]) != _squeezed([text]):
+                found.append(f"the derived input {name} was {old} and is now {text}")
         return found
 
 
@@ -112,6 +126,7 @@ def read_keywords(
     strategy: str | Mapping[str, Any] | None = None,
     noise: bool | None = None,
     stop: Mapping[str, Any] | None = None,
+    derived: Mapping[str, str | float] | None = None,
 ) -> dict[str, Any]:
     """The fields of a Definition that the user gave, checked and made plain."""
     given: dict[str, Any] = {
@@ -138,6 +153,9 @@ def read_keywords(
     if stop is not None:
         check_type("stop", stop, Mapping[str, Any])
         given["stop"] = {key: plain(value) for key, value in stop.items()}
+    if derived is not None:
+        check_type("derived", derived, Mapping[str, str | float])
+        given["derived"] = {name: str(plain(text)) for name, text in derived.items()}
     return given
 
 

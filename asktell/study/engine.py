@@ -17,9 +17,10 @@ from asktell.errors import InputError, StorageError, located
 from asktell.problem.space import Params
 from asktell.settings import build, seconds
 from asktell.study import standings
+from asktell.study.counts import counts_of
 from asktell.study.definition import Definition
 from asktell.study.ledger import Changes, Ledger
-from asktell.study.results import check_echoes, read_result
+from asktell.study.results import check_echoes, judged, read_result
 from asktell.study.trial import TRANSITIONS, Event, State, Trial
 
 if TYPE_CHECKING:
@@ -78,11 +79,16 @@ class Engine:
         if new != old:
             check_definition(new)
             changes.documents |= {"definition": asdict(new), "ended": None}
-        if replace(new, budget=old.budget, stop=old.stop, precision=old.precision) != old:
+        if (
+            replace(
+                new, budget=old.budget, stop=old.stop, precision=old.precision, outputs=old.outputs
+            )
+            != old
+        ):
             changes.documents["search"] = None
 
-    def trial(self, evaluation: Evaluation) -> Trial:
-        return standings.as_trial(self.ledger, evaluation)
+    def trial(self, evaluation: Evaluation, *, with_curves: bool = True) -> Trial:
+        return standings.as_trial(self.ledger, evaluation, with_curves=with_curves)
 
     def evaluation(self, id: Any) -> Evaluation:
         count = len(self.ledger.evaluations)
@@ -96,7 +102,8 @@ class Engine:
     def stop_reason(self) -> str | None:
         ledger, definition = self.ledger, self.ledger.definition
         if (target := definition.stop.get("target")) is not None:
-            for best in map(self.standings.summary, self.standings.front()):
+            for leader in self.standings.front():
+                best = self.standings.summary(leader, with_curves=False)
                 is_sure = best.runs >= SURE_AFTER or not definition.noise
                 if is_sure and ledger.problem.signs[0] * (best.value - target) <= 0:
                     return f"the target of {target:g} is reached"
@@ -138,17 +145,19 @@ class Engine:
 
     def tell(self, id: int, result: Any, attempt: Attempt | None = None) -> Evaluation:
         with self.ledger.transaction() as changes:
-            evaluation = self.evaluation(id)
-            outputs = read_result(self.ledger.problem, result)
-            check_echoes(self.ledger.problem, evaluation.params, outputs)
-            flaw = self.ledger.problem.flaw(evaluation.params, outputs)
-            return self._finish(changes, evaluation, outputs, flaw, attempt)
+            evaluation, problem = self.evaluation(id), self.ledger.problem
+            outputs = read_result(problem, result)
+            check_echoes(problem, evaluation.params, outputs)
+            told = judged(problem, evaluation, outputs)
+            if attempt:
+                told = told._replace(counts=counts_of(attempt.sources))
+            return self._finish(changes, told, attempt)
 
     def fail(self, id: int, reason: str, attempt: Attempt | None = None) -> Evaluation:
         # SQLite takes only valid Unicode, and a reason may quote a simulator's raw bytes.
         reason = str(reason).encode(errors="replace").decode() or "no reason given"
         with self.ledger.transaction() as changes:
-            return self._finish(changes, self.evaluation(id), {}, reason, attempt)
+            return self._finish(changes, _failed(self.evaluation(id), reason), attempt)
 
     def add(self, given: Any, result: Any) -> Evaluation:
         ledger = self.ledger
@@ -165,12 +174,12 @@ class Engine:
             ]
             times = 1
             if ledger.definition.noise:  # equal readings are runs, yet a script may be run again
-                self._times_added[key := json.dumps([params, outputs], sort_keys=True)] += 1
+                self._times_added[key := _canonical([params, outputs])] += 1
                 times = self._times_added[key]
             if len(known) >= times:
                 return known[times - 1]
             new = Evaluation(len(ledger.evaluations) + 1, State.PENDING, "added", params, {})
-            return self._finish(changes, new, outputs, ledger.problem.flaw(params, outputs), None)
+            return self._finish(changes, judged(ledger.problem, new, outputs), None)
 
     def enqueue(self, given: Any) -> None:
         ledger = self.ledger
@@ -189,9 +198,7 @@ class Engine:
         for evaluation in failed:
             state = TRANSITIONS[State(evaluation.state), "retry"]
             changes.evaluations.append(
-                evaluation._replace(
-                    state=state, outputs={}, reason=None, arrival=None, told_at=None
-                )
+                _failed(evaluation, None)._replace(state=state, arrival=None, told_at=None)
             )
             changes.documents["search"] = None
 
@@ -205,31 +212,24 @@ class Engine:
 
     def withdraw(self, changes: Changes, pending: Iterable[Evaluation]) -> None:
         for evaluation in pending:
-            self._finish(
-                changes, evaluation, {}, "not run: the bounds or constraints have changed", None
-            )
+            reason = "not run: the bounds or constraints have changed"
+            self._finish(changes, _failed(evaluation, reason), None)
 
-    def _finish(
-        self,
-        changes: Changes,
-        evaluation: Evaluation,
-        outputs: dict[str, Any],
-        reason: str | None,
-        attempt: Attempt | None,
-    ) -> Evaluation:
+    def _finish(self, changes: Changes, told: Evaluation, attempt: Attempt | None) -> Evaluation:
+        """`told` is the trial in its present state, with the new outputs or reason."""
+        reason = told.reason
         event: Event = "fail" if reason else "tell"
-        state = TRANSITIONS.get((State(evaluation.state), event))
-        if state:
-            evaluation = evaluation._replace(
+        if state := TRANSITIONS.get((State(told.state), event)):
+            evaluation = told._replace(
                 state=state,
-                outputs=outputs,
-                reason=reason,
                 arrival=self.ledger.last_arrival + len(changes.evaluations) + 1,
                 told_at=time.time(),
             )
             changes.evaluations.append(evaluation)
-        elif attempt is None:  # the runner just yields to whoever told first
-            _check_repeat(evaluation, outputs, reason)
+        else:
+            evaluation = self.evaluation(told.id)
+            if attempt is None:  # the runner just yields to whoever told first
+                _check_repeat(evaluation, told.outputs, reason)
         if attempt:
             changes.attempts.append(
                 attempt._replace(outcome="failed" if reason else "complete", reason=reason)
@@ -306,7 +306,9 @@ def check_definition(definition: Definition) -> None:
     if broken := problem.broken(starts):
         raise InputError(f"the start values break the constraint {broken[0].text!r}; change them")
     if (start := problem.space.start) and (broken := problem.broken(start)):
-        others = ", ".join(sorted(broken[0].names - starts.keys()))
+        others = ", ".join(
+            sorted(problem.derived.sources(broken[0].names) & {*start} - starts.keys())
+        )
         raise InputError(
             f"the starting design breaks the constraint {broken[0].text!r} with {others} in the "
             f"middle of the range; give a start for {others} too"
@@ -326,6 +328,12 @@ def _check_repeat(evaluation: Evaluation, outputs: dict[str, Any], reason: str |
 
 def _same(first: dict[str, Any], second: dict[str, Any]) -> bool:
     """Equality, under which NaN equals itself."""
-    return first == second or json.dumps(first, sort_keys=True) == json.dumps(
-        second, sort_keys=True
-    )
+    return first == second or _canonical(first) == _canonical(second)
+
+
+def _canonical(data: Any) -> str:
+    return json.dumps(data, sort_keys=True, default=lambda curve: curve.digest)
+
+
+def _failed(evaluation: Evaluation, reason: str | None) -> Evaluation:
+    return evaluation._replace(outputs={}, scores=None, counts=None, reason=reason)

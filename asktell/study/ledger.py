@@ -2,12 +2,13 @@
 
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, field
+from contextlib import closing, contextmanager, nullcontext
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 from asktell.archive.archive import Archive
+from asktell.archive.curve import curves_in
 from asktell.archive.records import Attempt, Evaluation
 from asktell.errors import AsktellError, StorageError
 from asktell.problem.problem import Problem
@@ -87,6 +88,7 @@ class Ledger:
                     self.archive.put(
                         self._revision + 1, changes.documents, changes.evaluations, changes.attempts
                     )
+                changes.evaluations = list(map(_without_data, changes.evaluations))
             else:
                 yield changes
             if changes.documents or changes.evaluations:
@@ -95,11 +97,11 @@ class Ledger:
     def verify(self) -> None:
         """Refuse a file that SQLite can read, but whose contents no longer fit together."""
         try:
-            names, needed = set(self.problem.space.names), set(self.problem.needed)
+            names, needs = set(self.problem.space.names), self.problem.needs
             is_sound = all(
                 e.id == id
                 and e.params.keys() == names
-                and (State(e.state) != State.COMPLETE or needed <= e.outputs.keys())
+                and (State(e.state) != State.COMPLETE or e.outputs.keys() >= {*needs(e.outputs)})
                 for id, e in enumerate(self.evaluations, 1)
             )
         except (AttributeError, LookupError, TypeError, ValueError):
@@ -119,6 +121,21 @@ class Ledger:
             return []
         with self.lock, self.archive.transaction(write=False):
             return self.archive.attempts(evaluation, only_open=only_open)
+
+    def arrays(self, outputs: dict[str, Any]) -> dict[str, Any]:
+        """The outputs, with each curve as an array. Not for use inside a transaction."""
+        curves = curves_in(outputs)
+        loaded = {name: curve.data for name, curve in curves.items()}
+        if self.archive and (stored := [name for name, data in loaded.items() if data is None]):
+            with (
+                self.lock,
+                closing(Archive(self.archive.path, create=False, readonly=True))
+                if self.closed
+                else nullcontext(self.archive) as archive,
+                archive.transaction(write=False),
+            ):
+                loaded |= {name: archive.curve(curves[name]) for name in stored}
+        return outputs | loaded if loaded else outputs
 
     def close(self) -> None:
         with self.lock:
@@ -155,3 +172,11 @@ class Ledger:
             self.epoch += 1
         self.arrivals += [id for _, id in sorted(arrived)]
         self._revision = revision
+
+
+def _without_data(evaluation: Evaluation) -> Evaluation:
+    """Stored curves are not kept in memory, where a long study would have no room for them."""
+    if not (curves := curves_in(evaluation.outputs)):
+        return evaluation
+    light = {name: replace(curve, data=None) for name, curve in curves.items()}
+    return evaluation._replace(outputs=evaluation.outputs | light)

@@ -74,9 +74,7 @@ class Proposer:
             history.append([space.key(evaluation.params) for evaluation in new])
         if told := [ledger.evaluations[id - 1] for id in ledger.arrivals[len(history.finished) :]]:
             complete = [e for e in told if e.state == State.COMPLETE]
-            measured = self._problem.measure(
-                [e.params for e in complete], [e.outputs for e in complete]
-            )
+            measured = self._problem.measure([e.values for e in complete])
             history.finish([e.id - 1 for e in told], [e.id - 1 for e in complete], *measured)
         self._unobserved = [ledger.evaluations[id - 1] for id in ledger.arrivals[self._observed :]]
         budget = self._definition.budget

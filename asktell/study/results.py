@@ -2,18 +2,21 @@
 
 import math
 import numbers
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from typing import Any
 
 import numpy as np
 
-from asktell.errors import InputError, suggest
+from asktell.archive.curve import MAX_POINTS, Curve, curves_in
+from asktell.archive.records import Evaluation
+from asktell.errors import InputError, closest, suggest
 from asktell.problem.problem import Problem
+from asktell.problem.space import Floats
 
 MAX_NESTING = 20
 
-Result = float | Mapping[str, Any] | None
+Result = float | Mapping[str, Any] | Sequence[float] | Floats | None
 
 
 def read_result(problem: Problem, result: Any) -> dict[str, Any]:
@@ -21,6 +24,9 @@ def read_result(problem: Problem, result: Any) -> dict[str, Any]:
         return {problem.needed[0]: result}
     if result is None:
         return dict.fromkeys(problem.needed or ["value"])
+    is_list = isinstance(result, list | tuple | np.ndarray) and np.size(result) > 1
+    if is_list and len(parts := problem.needs(())) == 1 and parts != problem.needed:
+        result = {parts[0]: result}  # the one curve that the objective is a formula of
     if not isinstance(result, Mapping):
         number = _number("the result", result)
         if len(problem.needed) > 1 and number is not None and math.isfinite(number):
@@ -30,17 +36,34 @@ def read_result(problem: Problem, result: Any) -> dict[str, Any]:
             )
         return dict.fromkeys(problem.needed or ["value"], number)
 
+    needed = problem.needs(result)
     outputs = {
-        str(name): _number(name, value) if name in problem.needed else _storable(name, value, 0)
+        str(name): _needed(problem, name, value) if name in needed else _kept(name, value)
         for name, value in result.items()
     }
-    missing = [name for name in problem.needed if name not in outputs]
-    if missing and all(_is_finite(outputs.get(name, 0.0)) for name in problem.needed):
+    missing = [name for name in needed if name not in outputs]
+    if missing and all(_is_finite(outputs.get(name, 0.0)) for name in needed):
+        wanted = next(
+            (t for t in problem.formulas if missing[0] in problem.formulas[t].names), None
+        )
         raise InputError(
-            f"the result has no {missing[0]!r}, which the study needs. Add it, or name another "
-            f"output in minimize or maximize. {suggest(missing[0], outputs)}"
+            f"the result has no {missing[0]!r}, which the study needs"
+            + (f" for {wanted!r}" if wanted else "")
+            + ". Add it, or name another output in minimize or maximize. "
+            + suggest(wanted if wanted and closest(wanted, outputs) else missing[0], outputs)
         )
     return outputs | dict.fromkeys(missing)  # the rest of a failed result may be left out
+
+
+def storable(outputs: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: _kept(name, value) for name, value in outputs.items()}
+
+
+def judged(problem: Problem, evaluation: Evaluation, outputs: dict[str, Any]) -> Evaluation:
+    """With these outputs, whose curves still hold their data, and the problem's verdict on them."""
+    arrays = {name: curve.data for name, curve in curves_in(outputs).items()}
+    scores, reason = problem.judge(evaluation.params, outputs | arrays)
+    return evaluation._replace(outputs=outputs, scores=scores or None, reason=reason)
 
 
 def check_echoes(problem: Problem, params: Mapping[str, Any], outputs: Mapping[str, Any]) -> None:
@@ -54,8 +77,32 @@ def check_echoes(problem: Problem, params: Mapping[str, Any], outputs: Mapping[s
             )
 
 
-def _is_finite(number: float | None) -> bool:
-    return number is not None and math.isfinite(number)
+def _is_finite(value: float | Curve | None) -> bool:
+    if isinstance(value, Curve):
+        return math.isfinite(value.low) and math.isfinite(value.high)
+    return value is not None and math.isfinite(value)
+
+
+def _needed(problem: Problem, name: str, value: Any) -> float | Curve | None:
+    is_lone = hasattr(value, "item") and np.size(value) == 1 and name in problem.needed
+    if is_lone or not (isinstance(value, Curve | list | tuple) or np.ndim(value)):
+        return _number(name, value)
+    if isinstance(kept := _kept(name, value), Curve):
+        return kept
+    if any(isinstance(item, list) for item in kept):
+        raise InputError(f"{name} must be one real number or a flat list of them; flatten it")
+    numbers = [_number(f"each element of {name}", item) for item in kept]
+    return Curve.of([math.nan if number is None else number for number in numbers])
+
+
+def _kept(name: str, value: Any) -> Any:
+    if isinstance(value, Curve | float) and not isinstance(value, np.generic):
+        return value
+    if not (curve := Curve.of(value) or Curve.of(value := _storable(name, value, 0))):
+        return value
+    if curve.size > MAX_POINTS:
+        raise InputError(f"{name} has more than the limit of {MAX_POINTS:,} values; thin it")
+    return curve
 
 
 def _number(name: str, value: Any) -> float | None:

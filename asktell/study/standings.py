@@ -3,22 +3,32 @@
 import copy
 import itertools
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from asktell.archive.curve import curves_in
 from asktell.archive.records import Evaluation
 from asktell.problem.space import Floats
 from asktell.search import ranking
+from asktell.study.counts import unusual_counts
 from asktell.study.ledger import Ledger
 from asktell.study.trial import State, Trial
 
 
-def as_trial(ledger: Ledger, evaluation: Evaluation) -> Trial:
+def as_trial(ledger: Ledger, evaluation: Evaluation, *, with_curves: bool = True) -> Trial:
+    """Without `with_curves` nothing is read from the file, and a curve stays a summary."""
     problem = ledger.problem
     params, outputs = evaluation.params, evaluation.outputs
+    if with_curves and (curves := curves_in(outputs)):
+        arrays = ledger.arrays(curves)
+        outputs = outputs | {
+            name: arrays[name].astype(int if curve.is_whole else float).tolist()
+            for name, curve in curves.items()
+        }
     complete = evaluation.state == State.COMPLETE
-    values, x = outputs | params, problem.space.to_x(params)
+    values, x = evaluation.values, problem.space.to_x(params)
     is_inside = not ledger.definition.reshaped or bool(problem.space.contains(x))
     return Trial(
         id=evaluation.id,
@@ -27,13 +37,31 @@ def as_trial(ledger: Ledger, evaluation: Evaluation) -> Trial:
         state=State(evaluation.state),
         value=values[problem.objectives[0]] if complete and len(problem.objectives) == 1 else None,
         outputs={
-            name: copy.deepcopy(value) if isinstance(value, list | dict) else value
+            name: copy.deepcopy(value) if type(evaluation.outputs[name]) in (list, dict) else value
             for name, value in outputs.items()
         },
         reason=evaluation.reason,
         feasible=complete and is_inside and not (problem.constraints and problem.broken(values)),
         seed=ledger.definition.seed_of(evaluation.id),
+        derived=problem.derived.of(params),
     )
+
+
+def mean_of(repeats: Sequence[Evaluation]) -> Evaluation:
+    """The first of a point's results, with the means of all in place of its numbers."""
+    first = repeats[0]
+    if len(repeats) == 1:
+        return first
+    means = {
+        name: sum(e.outputs[name] for e in repeats) / len(repeats)
+        for name in first.outputs
+        if all(type(e.outputs.get(name)) in (int, float) for e in repeats)
+    }
+    scores = {
+        text: np.mean([e.values[text] for e in repeats if text in e.values], axis=0).tolist()
+        for text in first.scores or ()
+    }
+    return first._replace(outputs=first.outputs | means, scores=scores or None)
 
 
 class Standings:
@@ -64,9 +92,9 @@ class Standings:
             self._counted = len(ledger.arrivals)
             return list(self._leaders)
 
-    def summary(self, leader: Evaluation) -> Trial:
+    def summary(self, leader: Evaluation, *, with_curves: bool = True) -> Trial:
         """A member of the front as a trial, which with noise says how sure its mean is."""
-        trial = as_trial(self._ledger, leader)
+        trial = as_trial(self._ledger, leader, with_curves=with_curves)
         if not self._ledger.definition.noise:
             return trial
         values = self._values(leader)
@@ -76,6 +104,11 @@ class Standings:
             else None
         )
         return replace(trial, runs=len(values), standard_error=error)
+
+    def warnings(self, leaders: Sequence[Evaluation]) -> list[str]:
+        """What must be said wherever these trials are shown as the best."""
+        with self._ledger.lock:
+            return unusual_counts(leaders, self._ledger.evaluations)
 
     def nearest(self) -> Evaluation | None:
         """The complete result that comes closest to meeting the constraints."""
@@ -99,19 +132,8 @@ class Standings:
     def _leading_means(self, new: list[Evaluation]) -> list[Evaluation]:
         """A mean is marked down by two standard errors, so that no lucky run can win."""
         for evaluation in new:
-            first, *others = runs = self._repeats(evaluation)
-            numeric = [
-                name
-                for name in first.outputs
-                if all(type(e.outputs.get(name)) in (int, float) for e in runs)
-            ]
-            means = {
-                name: sum(e.outputs[name] for e in runs) / len(runs) for name in numeric if others
-            }
-            self._means[frozenset(first.params.items())] = (
-                first._replace(outputs=first.outputs | means),
-                len(runs),
-            )
+            runs = self._repeats(evaluation)
+            self._means[frozenset(evaluation.params.items())] = mean_of(runs), len(runs)
         entrants, counts = map(list, zip(*self._means.values(), strict=True))
         if len(self._ledger.problem.objectives) > 1 or max(counts) == 1:
             return self._leading(entrants)
@@ -126,9 +148,7 @@ class Standings:
 
     def _values(self, evaluation: Evaluation) -> Floats:
         name = self._ledger.problem.objectives[0]
-        return np.array(
-            [(e.outputs | e.params)[name] for e in self._repeats(evaluation)], dtype=float
-        )
+        return np.array([e.values[name] for e in self._repeats(evaluation)], dtype=float)
 
     def _complete(self, ids: list[int]) -> list[Evaluation]:
         evaluations = self._ledger.evaluations
@@ -142,6 +162,4 @@ class Standings:
         return complete
 
     def _measure(self, evaluations: list[Evaluation]) -> tuple[Floats, Floats]:
-        return self._ledger.problem.measure(
-            [e.params for e in evaluations], [e.outputs for e in evaluations]
-        )
+        return self._ledger.problem.measure([e.values for e in evaluations])

@@ -1,5 +1,6 @@
 """The public ask/tell interface."""
 
+import logging
 import os
 import threading
 from collections.abc import Iterator, Mapping, Sequence
@@ -40,6 +41,8 @@ class Study:
     stopping rules, such as `{"target": 0.01, "time": "8h"}`.
     """
 
+    _last_looked: object
+
     def __init__(
         self,
         variables: Variables,
@@ -53,6 +56,7 @@ class Study:
         strategy: str | Mapping[str, Any] | None = None,
         noise: bool | None = None,
         stop: Mapping[str, Any] | None = None,
+        derived: Mapping[str, str | float] | None = None,
     ) -> None:
         given = read_keywords(
             variables,
@@ -64,6 +68,7 @@ class Study:
             strategy=strategy,
             noise=noise,
             stop=stop,
+            derived=derived,
         )
         engine = Engine.create_or_open(None if path is None else Path(path), Definition(**given))
         self._adopt(engine)
@@ -142,7 +147,16 @@ class Study:
     def pareto(self) -> list[Trial]:
         """The feasible trials that no other beats in one objective without losing in another."""
         self._current()
-        return [self._engine.standings.summary(leader) for leader in self._engine.standings.front()]
+        standings = self._engine.standings
+        front = standings.front()
+        # Looking takes a pass over the study, so it is repeated only when much has changed.
+        occasion = [e.id for e in front], len(self._engine.ledger.arrivals).bit_length()
+        if occasion != self._last_looked:
+            self._last_looked = occasion
+            for warning in sorted(set(standings.warnings(front)) - self._warned):
+                self._warned.add(warning)
+                logging.getLogger("asktell").warning("%s", warning)
+        return [standings.summary(leader) for leader in front]
 
     @property
     def trials(self) -> list[Trial]:
@@ -191,6 +205,8 @@ class Study:
     def _adopt(self, engine: Engine) -> None:
         self._engine = engine
         self._handed_out: set[int] = set()
+        self._last_looked = None
+        self._warned: set[str] = set()
         self._handing_out = threading.Lock()
 
     def _current(self) -> Ledger:

@@ -53,6 +53,8 @@ class Trial:
     #: with what standard error in the objective.
     runs: int = field(default=1, repr=False)
     standard_error: float | None = field(default=None, repr=False)
+    #: The inputs that are worked out from the variables.
+    derived: dict[str, float] = field(default_factory=dict, repr=False)
 
     def __hash__(self) -> int:
         return hash(self.id)

@@ -235,8 +235,8 @@ def test_a_migration_happens_whole_or_not_at_all(path, monkeypatch):
     monkeypatch.setitem(schema.MIGRATIONS, schema.FORMAT_VERSION, migrate)
     monkeypatch.setattr(schema, "FORMAT_VERSION", schema.FORMAT_VERSION + 1)
     with pytest.raises(RuntimeError):
-        Study.open(path)
-    assert Study.open(path).trials == Study.open(path).trials == trials
+        Study(BOX, path=path)
+    assert Study(BOX, path=path).trials == Study(BOX, path=path).trials == trials
 
 
 @pytest.mark.parametrize("version", range(1, schema.FORMAT_VERSION + 1))

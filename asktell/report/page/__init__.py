@@ -3,7 +3,7 @@
 import secrets
 from pathlib import Path
 
-from asktell.report.page import constraints, objectives, overview, running, variables
+from asktell.report.page import constraints, curves, objectives, overview, running, variables
 from asktell.report.page.document import render
 from asktell.report.page.results import Results
 from asktell.study.engine import Engine
@@ -16,6 +16,7 @@ def write_report(engine: Engine, path: Path) -> None:
         sections = {
             "Summary": overview.summary(results),
             "Best design": overview.best_design(results),
+            "Curves": curves.best_against_start(results),
             "Pareto front": objectives.pareto_front(results),
             "Convergence": objectives.convergence(results),
             "Which variables matter": variables.importance(results),

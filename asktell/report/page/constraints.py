@@ -17,13 +17,12 @@ def margins(results: Results) -> list[Html]:
     if not constraints or not total:
         return []
     best = results.front[0] if results.front else results.engine.standings.nearest()
-    columns = {name: results.numbers(name) for name in set().union(*(c.names for c in constraints))}
-    rooms = {constraint: _room(constraint, columns) for constraint in constraints}
+    rooms = {constraint: _room(results, constraint) for constraint in constraints}
     counts = {constraint: int((room >= 0).sum()) for constraint, room in rooms.items()}
     cells = []
     for constraint, met in counts.items():
-        values = best.outputs | best.params if best else None
-        at_best = f"{0.0 - max(constraint.margins(values)):.4g}" if values else ""
+        values = best.values if best else None
+        at_best = f"{0.0 - max(results.problem.margins(constraint, values)):.4g}" if values else ""
         cells.append([constraint.text, f"{met:,} of {total:,} ({met / total:.0%})", at_best])
     rows, ids = results.sample(MOST_POINTS // 2), results.ids.astype(float)
     charts, remarks = [], []
@@ -40,6 +39,9 @@ def margins(results: Results) -> list[Html]:
         tag("div", *charts, kind="pair"),
         note(
             "A margin is the room left, in the constraint's own units; below zero it is broken.",
+            "On a curve it is that of the worst point."
+            if any(e.scores for e in results.complete[:1])
+            else "",
             f"The {MOST_PLOTS} least often met are plotted." if constraints[MOST_PLOTS:] else "",
             thinned(len(rows), total),
             *remarks,
@@ -47,5 +49,6 @@ def margins(results: Results) -> list[Html]:
     ]
 
 
-def _room(constraint: Constraint, columns: dict[str, Floats]) -> Floats:
-    return np.asarray(-np.max(np.broadcast_arrays(*constraint.margins(columns)), axis=0))
+def _room(results: Results, constraint: Constraint) -> Floats:
+    margins = results.problem.margins_of(constraint, [e.values for e in results.complete])
+    return np.asarray(-np.max(margins, axis=0))

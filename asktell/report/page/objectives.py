@@ -63,7 +63,7 @@ def pareto_front(results: Results) -> list[Html]:
         ),
     ]
     if listed:
-        cells = ([e.id, *((e.outputs | e.params)[name] for name in names)] for e in listed)
+        cells = ([e.id, *(e.values[name] for name in names)] for e in listed)
         content.append(table(["Trial", *names], cells))
     return content
 
@@ -78,5 +78,5 @@ def _with_means(results: Results, objective: Objective) -> Floats:
     """With noise a leader stands for all runs of its point, and is drawn at their mean."""
     values = objective.values.copy()
     rows = np.searchsorted(results.ids, [leader.id for leader in results.front])
-    values[rows] = [(e.outputs | e.params)[objective.name] for e in results.front]
+    values[rows] = [e.values[objective.name] for e in results.front]
     return objective.scale.place(values)

@@ -1,13 +1,12 @@
 """Where the study stands, and its best design beside the one it started from."""
 
-from collections.abc import Mapping, Sequence
 from typing import Any
 
-from asktell.archive.records import Evaluation
 from asktell.report import status
 from asktell.report.page.markup import Html, note, table, tag
 from asktell.report.page.results import Results
-from asktell.report.text import number
+from asktell.report.text import describe_warnings, number
+from asktell.study.standings import mean_of
 from asktell.study.trial import State
 
 
@@ -41,10 +40,11 @@ def best_design(results: Results) -> list[Html]:
     if not (best := results.front[0] if results.front else engine.standings.nearest()):
         inside = " within the current bounds" if results.complete else ""
         return [tag("p", f"No trial{inside} has a result yet.")]
-    start_title, start_params, start_runs = _start(results)
-    before, after = _means(start_runs, problem.needed), best.outputs | best.params
+    start_title, start_params, start_runs = results.start()
+    complete = [run for run in start_runs if run.state == State.COMPLETE]
+    before, after = mean_of(complete).values if complete else {}, best.values
     header = [start_title, f"{'Best' if results.front else 'Nearest'} (trial {best.id})", "Change"]
-    names = dict.fromkeys([*problem.objectives, *problem.needed, *best.outputs])
+    names = dict.fromkeys([*problem.objectives, *problem.needs(best.outputs), *best.outputs])
     outputs = [_row(name, (before | start_params).get(name), after[name]) for name in names]
     for constraint in problem.constraints:
         was, now = (
@@ -52,7 +52,8 @@ def best_design(results: Results) -> list[Html]:
             for v in (before | start_params, after)
         )
         outputs.append([constraint.text, was if before else "", now, ""])
-    variables = [_row(name, start_params[name], best.params[name]) for name in problem.space.names]
+    old, new = (params | problem.derived.of(params) for params in (start_params, best.params))
+    variables = [_row(name, old.get(name), new[name]) for name in new]
     tables = table(["Variable", *header], variables), table(["Output", *header], outputs)
     content = [tag("div", *tables, kind="pair")]
     if not results.front:
@@ -61,6 +62,7 @@ def best_design(results: Results) -> list[Html]:
         content.append(
             note(f"This is the end of the front that is best in {problem.objectives[0]}.")
         )
+    content += [tag("p", tag("b", line)) for line in describe_warnings(engine, results.front)]
     if not before:
         why = start_runs[-1].reason or "it is pending" if start_runs else "it has not been run"
         content.append(note(f"The design to compare with has no result: {why}."))
@@ -81,30 +83,6 @@ def _headline(results: Results) -> tuple[str, str]:
         return f"{name} ({how})", f"{number(best.value)} ± {best.standard_error:.2g}"
     is_noisy = results.engine.ledger.definition.noise
     return f"{name} (one run, unconfirmed)" if is_noisy else name, number(best.value)
-
-
-def _start(results: Results) -> tuple[str, dict[str, Any], list[Evaluation]]:
-    """What to call the design to compare with, its variables, and its runs."""
-    ledger, space = results.engine.ledger, results.problem.space
-    if not space.start:
-        first = results.evaluations[0]
-        return "First trial", first.params, ledger.at(first.params)
-    runs = ledger.at(space.start) or ledger.at(space.to_params(space.to_x(space.start)))
-    if not runs:
-        return "Start", space.start, []
-    return f"Start (trial {runs[0].id})", runs[0].params, runs
-
-
-def _means(runs: Sequence[Evaluation], needed: Sequence[str]) -> dict[str, Any]:
-    outputs = [run.outputs for run in runs if run.state == State.COMPLETE]
-    if len(outputs) < 2:
-        return outputs[0] if outputs else {}
-    numeric = [n for n in outputs[0] if n in needed or all(_has_number(o, n) for o in outputs)]
-    return outputs[0] | {name: sum(o[name] for o in outputs) / len(outputs) for name in numeric}
-
-
-def _has_number(outputs: Mapping[str, Any], name: str) -> bool:
-    return type(outputs.get(name)) in (int, float)
 
 
 def _row(name: str, was: Any, now: Any) -> list[str]:

@@ -1,8 +1,11 @@
 """The complete trials as columns, and the choice of which to draw."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
+from asktell.archive.records import Evaluation
 from asktell.problem.space import Floats
 from asktell.report.page import scales
 from asktell.report.page.charts import BLUE, GREY, ORANGE, Spec, dots, label
@@ -29,7 +32,9 @@ class Results:
         #: A row for each of these.
         self.complete = complete = [e for e in self.evaluations if e.state == State.COMPLETE]
         self.ids = np.array([e.id for e in complete], dtype=np.intp)
-        self.feasible = np.array([engine.trial(e).feasible for e in complete], dtype=bool)
+        self.feasible = np.array(
+            [engine.trial(e, with_curves=False).feasible for e in complete], dtype=bool
+        )
         self.leading = np.isin(self.ids, [leader.id for leader in self.front])
         self.columns: dict[str, Floats] = {}
         self.scales: dict[str, scales.Scale] = {}
@@ -45,8 +50,7 @@ class Results:
 
     def numbers(self, name: str) -> Floats:
         """An output or a variable as arithmetic sees it: NaN where it is a text."""
-        is_variable = name in self.problem.space.variables
-        values = ((e.params if is_variable else e.outputs)[name] for e in self.complete)
+        values = (e.values[name] for e in self.complete)
         return np.array([np.nan if isinstance(v, str) else v for v in values], dtype=float)
 
     def sample(self, limit: int = MOST_POINTS) -> Rows:
@@ -57,6 +61,17 @@ class Results:
         best = np.lexsort((self.objectives[0].costs, ~self.feasible))[: limit // 10]
         kept = np.union1d(evenly(rows[self.leading], limit // 2), best)
         return np.union1d(kept, evenly(np.setdiff1d(rows, kept), limit - len(kept)))
+
+    def start(self) -> tuple[str, dict[str, Any], list[Evaluation]]:
+        """What to call the design to compare the best with, its variables, and its results."""
+        ledger, space = self.engine.ledger, self.problem.space
+        if not space.start:
+            first = self.evaluations[0]
+            return "First trial", first.params, ledger.at(first.params)
+        runs = ledger.at(space.start) or ledger.at(space.to_params(space.to_x(space.start)))
+        if not runs:
+            return "Start", space.start, []
+        return f"Start (trial {runs[0].id})", runs[0].params, runs
 
     def hover(self, row: int) -> str:
         values = (f"{label(o.name)} = {number(o.values[row])}" for o in self.objectives)

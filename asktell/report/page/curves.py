@@ -1,0 +1,84 @@
+"""The best design's curves against the start's."""
+
+import numpy as np
+
+from asktell.archive.curve import curves_in
+from asktell.archive.records import Evaluation
+from asktell.problem.space import Floats
+from asktell.report.page.charts import GREY, ORANGE, Spec, axis, chart, lines
+from asktell.report.page.markup import Html, note, tag
+from asktell.report.page.results import MOST_POINTS, Results, Rows
+from asktell.study.trial import State
+
+MOST_CURVES = 24
+DOTTED = 30  # points, up to which each is marked
+ABSCISSA_NAMES = ("t", "time", "f", "freq", "frequency", "x", "alpha", "step", "iteration")
+
+
+def best_against_start(results: Results) -> list[Html]:
+    best = results.front[0] if results.front else results.engine.standings.nearest()
+    if not best or not curves_in(best.outputs):
+        return []
+    title, _, runs = results.start()
+    start = next((e for e in runs if e.state == State.COMPLETE and e.id != best.id), None)
+    designs = [(title, start, GREY)] if start else []
+    designs.append((f"{'Best' if results.front else 'Nearest'} (trial {best.id})", best, ORANGE))
+    arrays = [results.engine.ledger.arrays(curves_in(design.outputs)) for _, design, _ in designs]
+    along = _abscissas(results, best, arrays[-1])
+    names = [name for name in arrays[-1] if name not in along.values()]
+    charts = []
+    for name in names[:MOST_CURVES]:
+        traces, x_name = [], along.get(name)
+        for (label, _, color), own in zip(designs, arrays, strict=True):
+            if name in own and len(x := own.get(x_name or "", np.arange(len(own[name])))) == len(
+                own[name]
+            ):
+                traces.append(_trace(label, x, own[name], color))
+        is_log = x_name is not None and _is_geometric(arrays[-1][x_name])
+        x_axis = axis(x_name or "element", type="log" if is_log else "linear")
+        charts.append(chart(traces, x_axis, axis(name), height=300))
+    more = f"These are {MOST_CURVES} of {len(names)} curves." if names[MOST_CURVES:] else ""
+    return [tag("div", *charts, kind="pair"), note(more)]
+
+
+def _abscissas(results: Results, best: Evaluation, arrays: dict[str, Floats]) -> dict[str, str]:
+    """For each curve, one as long that only rises and is either the same in other designs, as a
+    sweep's frequencies are, or named like a time or a frequency."""
+    others = [e for e in results.complete[:10] if e.params != best.params]
+    candidates = [
+        name
+        for name, values in arrays.items()
+        if len(values) > 1
+        and (np.diff(values) >= 0).all()
+        and values[0] < values[-1]
+        and (
+            name.lower().partition(".")[0] in ABSCISSA_NAMES
+            or (others and all(e.outputs.get(name) == best.outputs[name] for e in others))
+        )
+    ]
+    along = {}
+    for name, values in arrays.items():
+        alike = [other for other in candidates if len(arrays[other]) == len(values)]
+        if alike and name not in candidates:
+            along[name] = max(alike, key=lambda x: x.partition(".")[2] == name.partition(".")[2])
+    return along
+
+
+def _trace(label: str, x: Floats, y: Floats, color: str) -> Spec:
+    kept = _extremes(y)
+    mode = "lines+markers" if len(y) <= DOTTED else "lines"
+    return lines(label, x[kept], y[kept], color=color) | {"mode": mode, "hoverinfo": "x+y"}
+
+
+def _extremes(y: Floats) -> Rows:
+    """A long curve is thinned to the lowest and highest point of each stretch, so no peak is lost."""
+    if len(y) <= MOST_POINTS:
+        return np.arange(len(y))
+    stretches = np.array_split(np.arange(len(y)), MOST_POINTS // 2)
+    ends = [rows[[y[rows].argmin(), y[rows].argmax()]] for rows in stretches]
+    return np.unique(np.r_[0, np.concatenate(ends), len(y) - 1])
+
+
+def _is_geometric(x: Floats) -> bool:
+    """Whether it is a sweep over decades, whose middle point lies far below the middle value."""
+    return bool(x[0] > 0 and x[-1] > 50 * x[0] and x[len(x) // 2] < x[-1] / 5)
