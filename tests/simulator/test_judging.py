@@ -11,7 +11,7 @@ from asktell.tables import patterns
 from asktell.tables.numbers import Unreadable
 
 POLAR = """echo 'alpha cd'; echo '0 1'
-awk "BEGIN { if ($1 < 0.7) print 2, 1 ORS 4, 1 + $1 }"
+awk "BEGIN { if ($2 != 6) print 2, 1 ORS 4, 1 + $1 }"
 """
 SUM = '[outputs]\nvalue = { column = "cd", take = "sum" }'
 
@@ -30,7 +30,7 @@ def test_a_best_trial_with_fewer_rows_is_pointed_out_everywhere(project):
 
     project.write(POLAR, budget=14, rest=SUM.replace(" }", ", rows = 3 }"))
     project.cli("run", "study.toml")
-    assert all((t.state == "complete") == (t.params["x"] < 0.7) for t in project.trials())
+    assert all((t.state == "complete") == (t.id != 6) for t in project.trials())
     assert "Warning" not in project.cli("best", "study.db").stdout
 
 
