@@ -43,7 +43,7 @@ class Curve:
     def __repr__(self) -> str:
         if self.size == 1:
             return f"[{self.low:.7g}]"
-        return f"{self.size:,} values from {self.low:.7g} to {self.high:.7g}"
+        return f"{self.size:,} values from {self.low:.5g} to {self.high:.5g}"
 
 
 def curves_in(outputs: dict[str, Any]) -> dict[str, Curve]:

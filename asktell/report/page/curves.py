@@ -12,17 +12,17 @@ from asktell.study.trial import State
 
 MOST_CURVES = 24
 DOTTED = 30  # points, up to which each is marked
-ABSCISSA_NAMES = ("t", "time", "f", "freq", "frequency", "x", "alpha", "step", "iteration")
+ABSCISSA_NAMES = ("t", "time", "f", "freq", "frequency")
 
 
 def best_against_start(results: Results) -> list[Html]:
     best = results.front[0] if results.front else results.engine.standings.nearest()
     if not best or not curves_in(best.outputs):
         return []
-    title, _, runs = results.start()
+    _, _, runs = results.start()
     start = next((e for e in runs if e.state == State.COMPLETE and e.id != best.id), None)
-    designs = [(title, start, GREY)] if start else []
-    designs.append((f"{'Best' if results.front else 'Nearest'} (trial {best.id})", best, ORANGE))
+    designs = [("start", start, GREY)] if start else []
+    designs.append(("best" if results.front else "nearest", best, ORANGE))
     arrays = [results.engine.ledger.arrays(curves_in(design.outputs)) for _, design, _ in designs]
     along = _abscissas(results, best, arrays[-1])
     names = [name for name in arrays[-1] if name not in along.values()]
