@@ -23,8 +23,8 @@ _BRACKETS = str.maketrans("()", "  ")
 @dataclass(frozen=True)
 class Rows:
     values: NDArray[np.float64]
-    #: The first column, if it has numbers.
-    positions: NDArray[np.float64] | None
+    #: The first column, with NaN for labels.
+    positions: NDArray[np.float64]
     last: Line
 
 
@@ -46,7 +46,7 @@ class Reader:
                 self._size = min(2 * self._size, MOST_ROWS)
                 self._lines.advance(len(ahead))
                 last = Line(previous.number + len(ahead), ahead[-1], previous.keys)
-                positions = None if self._layout.has_labels else table["f0"]
+                positions = np.full(len(table), np.nan) if self._layout.has_labels else table["f0"]
                 return Rows(table[f"f{self._layout.index}"].copy(), positions, last)
             if self._size <= STREAK:
                 break

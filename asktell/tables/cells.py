@@ -20,6 +20,7 @@ MAX_CELL = 1 << 30
 #: What people and programs write in a cell that has no value.
 MISSING = re.compile(r"#?n/?a|none|null|-*", re.IGNORECASE)
 COMMENT_MARK = re.compile(r"\s*(?:#+(?!N/A|[A-Z/0]+[!?])|%+|@|!|//)")
+CONTINUED = re.compile(r"[-,(\[ ]*\bcont(?:inued|'?d|\.)[.)\]\s]*$", re.IGNORECASE)
 _RULE = re.compile(r"[\s\-=_|+:~*\u2500-\u257f]+")
 _OVERFLOWS = re.compile(r"[\s|]*(?:\*{3,}[\s|]+)+\*{3,}[\s|]*")
 _BLANK = re.compile(r"[\s,;\x1a]*")
@@ -84,7 +85,9 @@ class Line:
 
     @property
     def breaks_page(self) -> bool:
-        return self.kind is Kind.PAGE or "\f" in self.text
+        return (
+            self.kind is Kind.PAGE or "\f" in self.text or bool(CONTINUED.search(self.text[-40:]))
+        )
 
     @cached_property
     def delimiter(self) -> str:
@@ -94,7 +97,7 @@ class Line:
     def cells(self) -> list[str]:
         if self.keys.widths:
             return _cut(self.text, self.keys.widths)
-        return split(self.text, self.delimiter)
+        return split(self.text, self.delimiter) or [""]
 
     @cached_property
     def numeric(self) -> list[bool]:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from asktell.tables.bulk import Rows
-from asktell.tables.cells import MISSING, Line
+from asktell.tables.cells import MISSING, Kind, Line
 from asktell.tables.extent import Table
 from asktell.tables.keys import TableKeys
 from asktell.tables.layout import is_chosen
@@ -115,8 +115,10 @@ def _tables(lines: Lines, take: Take) -> Iterator[_Tally]:
     search, is_found = Search(lines), False
     while start := search.next():
         tally, is_found = _read(lines, start, take), True
-        yield _settled(search, lines, start, tally) if start.is_tentative else tally
-        if isinstance(lines.keys.column, int) and not lines.keys.after:
+        yield (
+            _settled(search, lines, start, tally) if start.layout and start.is_tentative else tally
+        )
+        if lines.keys.takes_every_row:
             return
     if not is_found:
         yield _Tally(take, problem=search.why_none())
@@ -128,10 +130,15 @@ def _settled(search: Search, lines: Lines, start: Start, tally: _Tally) -> _Tall
     rival, label = None, start.layout.model.cells[0]
     while not lines.keys.until and (other := search.next(start.anchor)) and other.layout:
         others = _read(lines, other, tally.take)
-        is_same = other.heading is start.heading and (
+        above = {old.heading and old.heading.text for old in (start, other)}
+        is_same = len(above) == 1 and (
             other.layout.has_labels or not label[:1].isalpha() or any(map(str.isdigit, label))
         )
-        if not other.is_tentative and not is_same and (tally.count < 2 or not start.anchor):
+        between = [
+            old for old in other.lead if old.number > tally.last_line and old.kind is Kind.TEXT
+        ]
+        is_preamble = tally.count < 2 or not start.anchor or between == [other.heading]
+        if is_preamble and not other.is_tentative and not is_same:
             return others
         rival = rival or other.layout.model
         if not other.is_tentative:
@@ -148,7 +155,7 @@ def _read(lines: Lines, start: Start, take: Take) -> _Tally:
     tally, keys = _Tally(take, problem=start.problem), lines.keys
     if start.layout is None:
         return tally
-    table = Table(lines, start, is_whole=take != "last")
+    table = Table(lines, start, take)
     for row in table.rows():
         if isinstance(row, Rows):
             tally.add(row.values, row.last.number - len(row.values) + 1)

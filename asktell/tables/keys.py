@@ -32,6 +32,11 @@ class TableKeys:
     def skipped(self) -> Sequence[str]:
         return [self.skip] if isinstance(self.skip, str) else self.skip
 
+    @property
+    def takes_every_row(self) -> bool:
+        """With nothing to mark a table's start, all the rows of a file are one table."""
+        return isinstance(self.column, int) and not self.after
+
     def check(self) -> None:
         if isinstance(self.column, int) and self.column < 1:
             raise InputError(f"columns count from 1, so {self.column} is none")

@@ -32,6 +32,11 @@ class Layout:
     def has_labels(self) -> bool:
         return not self.model.numeric[0]
 
+    def is_disguised_row(self, line: Line) -> bool:
+        """A row whose label, such as #1 or "warning", makes it look like a comment or a warning."""
+        is_label = self.has_labels and re.match(r"\s*(?:#\d+|(?i:warning))[\s,;]", line.text)
+        return bool(is_label) and line.numeric == self.model.numeric
+
     def divide(self, line: Line) -> Line | None:
         """The line with a cell for each column, if it can be divided so beyond doubt."""
         width = len(self.model.cells)
@@ -95,7 +100,7 @@ def headings(line: Line) -> Iterator[Line]:
             ways.append(plain.divided(BLANKS, cells))
     if mark:
         ways.append(line)  # the mark may itself head a column, as in "# name mass"
-    return (way for way in ways if way.cells and not any(way.numeric))
+    return (way for way in ways if any(way.cells) and not any(way.numeric))
 
 
 def headings_with(line: Line, name: str) -> list[Line]:

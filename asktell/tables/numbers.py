@@ -26,7 +26,8 @@ SUFFIXED = re.compile(
 _SHORT_EXPONENT = re.compile(r"([+-]?(?:\d+\.\d*|\.\d+))([+-]\d\d?)", re.ASCII)
 #: A comma that may mark decimals or thousands.
 DOUBTFUL_COMMA = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
-_EITHER_MARK = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+#: A comma or a point that may mark decimals or thousands.
+EITHER_MARK = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _WITH_MARK = re.compile(r"[+-]?[\d.,]*([.,])\d+(?:[eEdD][+-]?\d+)?")
 _SPACED = re.compile(r"[+-]?\d{1,3}(?:[ \u00a0\u202f'\u2019]\d{3})+(?:[.,]\d+)?")
 _WITH_COMMA = re.compile(
@@ -90,21 +91,23 @@ def decimal_mark(cells: Iterable[str], delimiter: str | None) -> str | None:
     for cell in cells:
         if match := _WITH_MARK.fullmatch(cell):
             has_comma |= "," in cell
-            if _EITHER_MARK.fullmatch(cell):
+            if EITHER_MARK.fullmatch(cell):
                 doubtful.add(match[1])
             else:
                 shown.add(_own_mark(cell))
+    if len(shown) == 1:
+        return shown.pop()
     if not has_comma:
         return "."
     if shown:
-        return shown.pop() if len(shown) == 1 else None
+        return None
     return "," if doubtful == {","} and delimiter == ";" else None
 
 
 def read_cell(cell: str, mark: str | None, *, suffixes: bool = False) -> float:
     """A number as any locale writes it. `mark` counts only where the cell itself leaves a doubt."""
     text = cell.replace("\u2212", "-")
-    if _EITHER_MARK.fullmatch(text):
+    if EITHER_MARK.fullmatch(text):
         if mark is None:
             raise Unreadable(
                 f"found {cell!r}, whose {'comma' if ',' in cell else 'point'} may mark decimals or "

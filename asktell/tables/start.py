@@ -3,9 +3,10 @@
 import re
 from collections import deque
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from asktell.errors import suggest
-from asktell.tables.cells import BLANKS, FOOTER, MISSING, Kind, Line
+from asktell.tables.cells import BLANKS, CONTINUED, FOOTER, MISSING, Kind, Line
 from asktell.tables.layout import (
     Layout,
     by_number,
@@ -16,18 +17,21 @@ from asktell.tables.layout import (
 )
 from asktell.tables.lines import Lines
 from asktell.tables.numbers import Unreadable
+from asktell.tables.refusals import has_fused_number, is_garbled, not_a_row, unfit
+from asktell.tables.titles import (
+    SAYS_NOTHING,
+    are_siblings,
+    begins_section,
+    is_heading_for,
+    is_words,
+    same_words,
+    shared,
+)
 
 #: How many lines above a table are remembered, to be known again at the top of its next page.
 LEAD = 60
 #: How many lines are searched for a name like the one that heads no column.
 SUGGEST_FROM = 2000
-
-_NOTHING = re.compile(
-    r"\W*(?:no|none|nothing|not)\b(?![.:]\s*\S)(?!.*(?:error|warning))|.*\bno (?:data|results?)\b",
-    re.IGNORECASE,
-)
-_PROSE = re.compile(r"\b(?:[Tt]he|is|are|was|were|been|an?|[A-Za-z]{3,}(?:ing|ed)) [a-z]|\w: \w")
-_FRAMED = re.compile(r"\s*([-=*#])\1+ ?[^-=*#]+(?:-[^-=*#]+)*\1{2,}\s*")
 
 
 @dataclass
@@ -42,6 +46,22 @@ class Start:
     lead: list[Line] = field(default_factory=list)
     #: Rows with labels and no heading may be mere remarks, such as "Nodes 12".
     is_tentative: bool = False
+
+    @cached_property
+    def has_page_number(self) -> bool:
+        """If so, the lines that head each page are known from the first."""
+        return any(line.kind is Kind.PAGE for line in self.lead)
+
+    def is_heading(self, line: Line) -> bool:
+        return self.heading is not None and same_words(self.heading, line)
+
+    def has_above(self, line: Line) -> bool:
+        """Whether the line also stood above the first row, as a page's title and the heading do."""
+        return _gist(line) in self._gists or self.is_heading(line)
+
+    @cached_property
+    def _gists(self) -> set[str]:
+        return set(map(_gist, self.lead))
 
 
 class Search:
@@ -82,9 +102,9 @@ class Search:
     def _nothing_under(self, start: Start) -> str:
         name, above = self._keys.column, start.heading or start.anchor
         if isinstance(name, str) and not start.heading:
-            below = f" below line {above.number}" if above else ""
-            hint = suggest(name, self._names) if self._names else "Give the column's number."
-            return f"no column{below} is headed {name!r}. {hint}"[:300]
+            below = f" in the section of line {above.number}" if above else ""
+            hint = f"{suggest(name, self._names)[:200]} Or give" if self._names else "Give"
+            return f"no column{below} is headed {name!r}. {hint} its number, or the delimiter"
         return f"{above} has no rows under it" if above else f"no rows have a column {name}"
 
     def _next_anchor(self) -> Line | None:
@@ -95,6 +115,8 @@ class Search:
         return None
 
     def _next_in_section(self, start: Start) -> Line | None:
+        if len(self._lead) == LEAD and self._lead[1] is start.anchor:
+            self._check_section(start, 0)  # before the title is forgotten
         line = next(self._lines, None)
         if line is None:
             return None
@@ -109,8 +131,8 @@ class Search:
 
     def _find_numbered(self, start: Start, column: int) -> None:
         while line := self._next_in_section(start):
-            if line is not start.anchor and (line.is_mostly_figures or self._is_chosen(line)):
-                words = (old for old in reversed(self._lead) if _is_words(old))
+            if line is not start.anchor and self._may_be_row(line):
+                words = (old for old in reversed(self._lead) if is_words(old))
                 start.heading = next(words, None)
                 layout = by_number(start.heading, column, line)
                 if self._is_first_row(start, layout):
@@ -121,16 +143,27 @@ class Search:
             self._lead.append(line)
         start.heading = None
 
-    def _is_chosen(self, line: Line) -> bool:
-        is_possible = self._keys.row is not None and line.kind is Kind.TEXT
-        return is_possible and any(line.numeric) and is_chosen(line.with_whole_label())
+    def _may_be_row(self, line: Line) -> bool:
+        if line.is_mostly_figures:
+            return True
+        if line.kind is not Kind.TEXT or not any(line.numeric) or "=" in line.text:
+            return False
+        row = line.with_whole_label()
+        if is_chosen(row) or (line.is_padded and row.is_mostly_figures):
+            return True
+        above = [old for old in list(self._lead)[-3:] if old.kind is Kind.TEXT][-1:]
+        is_set_out = line.is_padded or line.delimiter != BLANKS
+        return is_set_out and any(is_heading_for(old, len(line.cells)) for old in above)
 
     def _is_first_row(self, start: Start, layout: Layout) -> bool:
         row, heading = layout.model, start.heading
         if not layout.has_labels:
-            if layout.index >= len(row.cells) and (start.anchor is None or len(row.cells) > 1):
-                raise Unreadable(f"{row} has {len(row.cells)} fields; give a lower column")
-            return layout.index < len(row.cells)
+            if layout.index >= len(row.cells):
+                raise Unreadable(
+                    f"{row} has {len(row.cells)} fields, too few for column {layout.index + 1}. "
+                    "If it is no row, leave it out with skip, or begin below it with after"
+                )
+            return True
         if layout.index >= len(row.cells) or not any(row.numeric):
             return False
         is_ruled = heading is not start.anchor and self._lead[-1].kind is Kind.RULE
@@ -145,21 +178,24 @@ class Search:
             start.heading = start.anchor
         misfits: list[Line] = []
         while line := self._next_in_section(start):
-            is_again = start.heading and _same_words(start.heading, line) and self._is_apart(start)
+            is_again = start.heading and same_words(start.heading, line) and self._is_apart(start)
             are_rows = misfits and (len(misfits) > 1 or not misfits[0].cells[0].isalpha())
             if misfits and any(old.breaks_page for old in [*self._below(misfits[-1]), line]):
                 if is_again:
                     start.heading = line
                     self._lead.append(line)
                     continue
-            elif is_again or (are_rows and _is_words(line)):
+            elif is_again or (are_rows and is_words(line)):
                 self._lines.put_back([line])
                 self._give_up(start, misfits)
                 misfits = []
                 continue
             if headings_with(line, name):
+                self._check_section(start, 0)
                 start.heading, misfits = line, []
-            elif start.heading and line.kind is Kind.TEXT and _has_number(line):
+            elif start.heading and (
+                line.is_mostly_figures or _has_number(line, start.heading.delimiter)
+            ):
                 layout = under_heading(start.heading, name, line)
                 if not layout or (layout.has_labels and not self._is_labelled_row(start, layout)):
                     misfits = [*misfits, line][:2] if line.is_mostly_figures else misfits
@@ -169,18 +205,12 @@ class Search:
                     self._check_section(start, len(layout.model.cells))
                     start.layout = layout
                     if misfits and (are_rows or layout.has_labels):
-                        start.problem = _unfit(start.heading, misfits[0])
+                        start.problem = unfit(start.heading, misfits[0])
                     self._check_above(start, layout)
                     return
-            elif line.number < SUGGEST_FROM and len(self._names) < 200 and _is_words(line):
+            elif line.number < SUGGEST_FROM and len(self._names) < 200 and is_words(line):
                 self._names |= dict.fromkeys(next(headings(line)).cells)
             self._lead.append(line)
-            if (
-                not start.heading
-                and start.anchor
-                and line.number == start.anchor.number + LEAD // 2
-            ):
-                self._check_section(start, 0)
         if start.heading:
             self._give_up(start, misfits)
 
@@ -206,10 +236,10 @@ class Search:
         assert heading is not None
         below = self._below(heading)
         problem = self._nothing_under(start)
-        if misfits and not any(map(_is_words, below[3:])):
-            problem = _unfit(heading, misfits[0])
+        if misfits and not any(map(is_words, below[3:])):
+            problem = unfit(heading, misfits[0])
         is_set_out = heading.is_padded or any(line.kind is Kind.RULE for line in below[:1])
-        is_known = known is not None and _shared(known, heading) >= 0.5
+        is_known = known is not None and shared(known, heading) >= 0.5
         if is_known or (known is None and (misfits or is_set_out)) or self._comes_again(heading):
             raise Unreadable(problem)
         self._without_rows, start.heading = Start(heading=heading), None
@@ -217,7 +247,7 @@ class Search:
     def _comes_again(self, heading: Line) -> bool:
         line = next(self._lines, None)
         self._lines.put_back([line] if line else [])
-        return line is not None and _same_words(heading, line)
+        return line is not None and same_words(heading, line)
 
     def _below(self, line: Line) -> list[Line]:
         return [old for old in self._lead if old.number > line.number]
@@ -228,7 +258,7 @@ class Search:
         is_apart, width = False, len(layout.model.cells)
         for line in self._below(start.heading):
             is_text = line.kind is Kind.TEXT
-            if is_text and _NOTHING.match(line.text) and len(line.cells) != width:
+            if is_text and SAYS_NOTHING.match(line.text) and len(line.cells) != width:
                 return True
             if is_apart and is_text and is_heading_for(line, width) and "(" not in line.text:
                 return True
@@ -247,11 +277,12 @@ class Search:
             )
             if line.kind not in (Kind.TEXT, Kind.COMMENT) or is_heading:
                 continue
-            frame = _frame(lead, at)
-            is_title = (bool(frame) and frame == _frame(lead, own) and not line.is_padded) or (
-                lead[at - 1].kind is Kind.BLANK and are_siblings(anchor, line)
-            )
-            if is_title or (_NOTHING.match(line.text) and not line.is_padded):
+            is_title = begins_section(lead, at, own)
+            if (
+                is_title
+                or self._is_left_empty(start, line, width)
+                or (SAYS_NOTHING.match(line.text) and not line.is_padded)
+            ):
                 raise Unreadable(
                     f"{anchor} has no rows under it before {line} which ends its section. If the "
                     "table does come later, give the section's end with until"
@@ -259,10 +290,20 @@ class Search:
             if _has_number(line) and isinstance(self._keys.column, str):
                 return
 
+    def _is_left_empty(self, start: Start, line: Line, width: int) -> bool:
+        """Whether the line is a heading like the table's own, with no rows before that one."""
+        heading = start.heading
+        if heading is None or isinstance(self._keys.column, str) or line.number >= heading.number:
+            return False
+        is_apart = any(old.kind is Kind.BLANK for old in self._below(line)[:3])
+        return is_apart and line.cells[:1] == heading.cells[:1] and is_heading_for(line, width)
+
     def _check_above(self, start: Start, layout: Layout) -> None:
         """A spoilt first row must not pass for a part of the heading."""
         top = start.heading if isinstance(self._keys.column, str) else start.anchor
         above = [line for line in self._lead if not top or line.number > top.number]
+        if above and layout.is_disguised_row(above[-1]):
+            start.problem = start.problem or not_a_row(above[-1])
         above = [line for line in above if line.kind is not Kind.WARNING]
         if any(line.breaks_page for line in above[-5:]):  # the first page may hold that row alone
             above = above[: max(at for at, line in enumerate(above) if line.breaks_page)]
@@ -278,100 +319,21 @@ class Search:
             is_spoilt &= not self._keys.missing and (top is not None or len(above) > 1)
         elif layout.has_labels:
             is_spoilt = line.is_mostly_figures or line.numeric[-len(model.cells) :] == model.numeric
+            is_spoilt |= has_fused_number(line.cells[0])
             is_spoilt &= not start.is_tentative or start.heading is not None
         else:
-            is_spoilt = line.is_mostly_figures and any(map(_is_garbled, line.cells[:2]))
+            is_spoilt = line.is_mostly_figures and any(map(is_garbled, line.cells[:2]))
         if is_spoilt:
             start.problem = start.problem or not_a_row(line)
 
 
-def not_a_row(line: Line) -> str:
-    return (
-        f"{line} is no row, yet the table may go on there. Leave it out with skip, or end the "
-        f"table with until. If it is a row, {_way_to_divide(line)}"
-    )
+def _has_number(line: Line, delimiter: str = BLANKS) -> bool:
+    return line.kind is Kind.TEXT and (any(line.numeric) or any(line.divided(delimiter).numeric))
 
 
-def misfit(row: Line, expected: str) -> str:
-    cause = ": numbers run together" if any(map(_is_garbled, row.cells)) else ""
-    return (
-        f"{row} has {len(row.cells)} fields, where {expected}{cause}. If it is a row, "
-        f"{_way_to_divide(row)}. If not, leave it out with skip, or end the table with until"
-    )
-
-
-def _unfit(heading: Line, row: Line) -> str:
-    expected = f"the heading on line {heading.number} has other columns"
-    return f"{misfit(row, expected)}. If the heading is at fault, give the column's number"
-
-
-def _way_to_divide(row: Line) -> str:
-    if row.delimiter == BLANKS:
-        return "give the fixed columns with widths"
-    return 'set delimiter, or allow short rows with missing = "skip"'
-
-
-def is_heading_for(line: Line, width: int) -> bool:
-    is_prose = not line.is_padded and line.delimiter == BLANKS and _PROSE.search(line.text)
-    return (
-        not is_prose and _is_words(line) and any(len(way.cells) == width for way in headings(line))
-    )
-
-
-def are_siblings(title: Line, other: Line) -> bool:
-    """Whether two lines look like the titles of two sections of one report."""
-    ours, theirs = _words(title), _words(other)
-    if not ours or not theirs or abs(len(ours) - len(theirs)) > 1:
-        return False
-    if ours[0] == theirs[0] or ours[-1] == theirs[-1] or _shared(title, other) >= 0.5:
-        return title.is_padded == other.is_padded
-    return len(ours) == len(theirs) and _style(title) == _style(other)
-
-
-def _style(line: Line) -> tuple[object, ...]:
-    text = line.text.rstrip()
-    before, after = re.split(r"\w(?:.*\w)?", text, maxsplit=1)
-    has_digit = bool(re.search(r"\d", text))
-    return before, after, text.isupper(), text.istitle(), has_digit, line.is_padded
-
-
-def _frame(lines: list[Line], at: int) -> str:
-    """How a line is set off as a title: by rules above and below, or by dashes on both sides."""
-    if framed := _FRAMED.fullmatch(lines[at].text):
-        return framed[1]
-    above, below = (
-        lines[near].text.strip()[0]
-        if 0 <= near < len(lines) and lines[near].kind is Kind.RULE
-        else " "
-        for near in (at - 1, at + 1)
-    )
-    return above + below if below != " " else ""
-
-
-def _words(line: Line) -> list[str]:
-    return re.findall(r"[^\W\d_]+", line.text.casefold())
-
-
-def _same_words(one: Line, other: Line) -> bool:
-    return one.text.split() == other.text.split()
-
-
-def _shared(one: Line, other: Line) -> float:
-    ours, theirs = set(_words(one)), set(_words(other))
-    return len(ours & theirs) / max(len(ours), len(theirs), 1)
-
-
-def _is_words(line: Line) -> bool:
-    is_text = line.kind is Kind.COMMENT or (line.kind is Kind.TEXT and not any(line.numeric))
-    return is_text and any(headings(line))
-
-
-def _has_number(line: Line) -> bool:
-    return any(line.numeric) or any(line.divided(BLANKS).numeric)
-
-
-def _is_garbled(cell: str) -> bool:
-    """Figures that are no number: two that have run together, or one and an overflow."""
-    return bool(re.fullmatch(r"[-+.\d*eEdD]*\d[-+.\d*eEdD]*", cell)) and bool(
-        re.search(r"\..*\.|[\d*]-|\d\*|\*\d", cell)
+def _gist(line: Line) -> str:
+    """Without what changes from page to page of one table."""
+    text = CONTINUED.sub("", " ".join(line.text[:400].split()))
+    return " ".join(
+        (text if line.is_mostly_figures else re.sub(r"\d+:\d\d:\d\d", "", text)).split()
     )

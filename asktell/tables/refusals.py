@@ -1,0 +1,42 @@
+"""What is said of a line that cannot be read as a row. Each message names the way out."""
+
+import re
+
+from asktell.tables.cells import BLANKS, Line
+
+
+def not_a_row(line: Line) -> str:
+    return (
+        f"{line} is no row, yet the table may go on there. Leave it out with skip, or end the "
+        f"table with until. If it is a row, {_way_to_divide(line)}"
+    )
+
+
+def misfit(row: Line, expected: str) -> str:
+    cause = ": numbers run together" if any(map(is_garbled, row.cells)) else ""
+    return (
+        f"{row} has {len(row.cells)} fields, where {expected}{cause}. If it is a row, "
+        f"{_way_to_divide(row)}. If not, leave it out with skip, or end the table with until"
+    )
+
+
+def unfit(heading: Line, row: Line) -> str:
+    expected = f"the heading on line {heading.number} has other columns"
+    return f"{misfit(row, expected)}. If the heading is at fault, give the column's number"
+
+
+def _way_to_divide(row: Line) -> str:
+    if row.delimiter == BLANKS:
+        return "give the fixed columns with widths"
+    return 'set delimiter, or allow short rows with missing = "skip"'
+
+
+def has_fused_number(label: str) -> bool:
+    return bool(re.search(r"\d\.\d+[-+.\deE*]*$", label))
+
+
+def is_garbled(cell: str) -> bool:
+    """Figures that are no number: two that have run together, or one and an overflow."""
+    return bool(re.fullmatch(r"[-+.\d*eEdD]*\d[-+.\d*eEdD]*", cell)) and bool(
+        re.search(r"\..*\.|[\d*]-|\d\*|\*\d", cell)
+    )
