@@ -64,6 +64,8 @@ def read(folder, rule, content=None):
         ),
         ("it 1 T = 3\nit 2 T = 9.5\nit 3 T = 4\n", "9.5", "it 1 T = 8\nit 2 T = 1\n", 8),
         ("v(1) = 2.5\nv(2) = 2.5\nv(3) = 1\n", "2.5", "v(2) = 4\nv(1) = 5\n", 4),
+        ("1 cd = 2.5 total cd = 3\n", "2.5", "1 cd = 4 total cd = 5\n", 4),
+        ("run_0012 cd = 2.5\n", "2.5", "run_0013 cd = 4\n", 4),
         ("a b c\n1 2.5 2.5\n", "2.5", "a b c\n1 2 3\n4 5 6\n", 6),
         ("t;Weg\n1;0,5\n2;0,75\n", "0,75", "t;Weg\n1;1,125\n", 1.125),
         ("1 0.5\n2 0.75\n", "0.75", "1 3\n2 4\n3 5\n", 5),
@@ -199,3 +201,55 @@ def test_real_programs(tmp_path, simulate):
     rules = [write_rule(tmp_path / "out", value) for value in simulate(tmp_path, 1)]
     expected = [float(value) for value in simulate(tmp_path, 2)]
     assert [read(tmp_path, rule) for rule in rules] == expected, [*map(str, rules)]
+
+
+SAMPLES = ROOT / "tests/tables/samples"
+
+
+@pytest.mark.parametrize(
+    ("file", "value", "keys"),
+    [
+        ("abaqus-heading.txt", "-2.5000000E-02", {"column": "U2"}),
+        ("comsol-heading.txt", "350.5", {"column": "T"}),
+        ("eplus-blank-cells.txt", "7000", {"missing": "skip"}),
+        ("eplus-by-number.txt", "3000.0", {"column": "Electricity:HVAC [J](Hourly)"}),
+        ("eplus-short-rows.txt", "26.5", {"take": "first"}),
+        ("f06-two-pages.txt", "-0.009", {"column": "T3", "take": "min"}),
+        ("fluent-heading.txt", "0.42", {"column": "drag"}),
+        ("foam-force-com.txt", "2.5", {"column": "total_y"}),
+        ("foam-forces.txt", "4", {"column": 2}),
+        ("fused-positive.txt", "9.50", {"column": "LEVEL", "take": "max"}),
+        ("lammps-after-remark.txt", "-400.0", {"column": "PotEng"}),
+        ("nastran-short-exponent.txt", "0.0015", {"suffixes": True}),
+        ("oszicar-column.txt", "-.10850000E+02", {"regex": r"\bE0= *(\S*)"}),
+        ("spice-suffix-advice.txt", "10u", {"suffixes": True}),
+        ("swmm-banner.txt", "1.250", {"column": "CMS", "row": "C2"}),
+        ("swmm-labelled-by-number.txt", "0.350", {"row": "J2"}),
+        ("swmm-mixed-ids.txt", "98.00", {"column": "HGL", "row": 10}),
+        ("swmm-weir-rows.txt", "3.500", {"column": "CMS", "row": "W1"}),
+    ],
+)
+def test_the_samples(file, value, keys):
+    rule = write_rule(SAMPLES / file, value)
+    assert keys.items() <= rule.keys.items(), str(rule)
+
+
+def test_every_number_of_the_samples_is_read_or_refused(tmp_path):
+    outcomes = []
+    for path in SAMPLES.glob("*.txt"):
+        content = path.read_text()
+        for value in set(re.findall(r"(?<![^\s,(])-?\d+\.\d+(?:[eE][-+]\d+)?(?![^\s,)])", content)):
+            try:
+                assert read(tmp_path, written(tmp_path, content, value)) == float(value)
+            except InputError as error:
+                assert "no safe rule" in str(error)
+                outcomes.append(False)
+            else:
+                outcomes.append(True)
+    assert sum(outcomes) > 0.85 * len(outcomes) > 100
+
+
+def test_a_long_log_is_searched_to_its_start(tmp_path):
+    content = "mass = 2.5\n" + "iter 7 residual = 0.125\n" * 20_000
+    assert "line 1:" in written(tmp_path, content, "2.50").notes[0]
+    assert "line 20001:" in written(tmp_path, content, "0.125").notes[0]

@@ -116,9 +116,8 @@ def _labels(place: Place, *, numbered: bool = False) -> Iterator[_Label]:
         letter = LETTER.search(VARYING.sub(lambda match: "0" * len(match[0]), before), start)
         if not letter or len(before) - start > LABEL_LENGTH:
             continue
-        opens_line = not start and not any(end <= letter.start() for _, end in values)
-        first = len(before) - len(before.lstrip()) if opens_line else letter.start()
-        regex = f"^{space}*" if opens_line else r"\b"
+        first = letter.start() if start else len(before) - len(before.lstrip())
+        regex = r"\b" if start else f"^{space}*"
         regex += _wildcarded(before, first, [span for span in values if span[0] >= first], space)
         words = words or VARYING.sub(" ", before[letter.start() :])
         own = [before[begin:end] for begin, end in names if begin >= first]

@@ -16,6 +16,8 @@ from asktell.tables.text import printable
 MAX_PLACES = 1000
 #: How many lines from the end are searched for numbers near one that was not found.
 NEAREST_LINES = 20_000
+#: How many characters are shown on each side of a number.
+CONTEXT = 60
 
 # A number begins after no part of a word, date or time, or with a sign where fixed columns touch.
 _START = r"(?:(?<![\w.])(?<!\d[:/])(?<![\w.][-+])|(?<=\.\.)(?!\.)|(?<=[\d.])(?=-\d*\.\d))"
@@ -56,10 +58,14 @@ class Place:
     number: Number
 
     def __str__(self) -> str:
-        start = self.text.rfind(" ", 0, max(0, self.number.start - 60)) + 1
-        start = max(start, self.number.start - 90)
-        shown = " ".join(self.text[start : self.number.end + 30].split())
-        return f"line {self.line}: {'... ' if self.text[:start].strip() else ''}{printable(shown, 160)}"
+        # A long line is cut between words, so that no other number is shown in part.
+        before, after = self.text[: self.number.start], self.text[self.number.end :]
+        before, after = re.sub(r"\s+", " ", before.lstrip()), re.sub(r"\s+", " ", after.rstrip())
+        if len(before) > CONTEXT:
+            before = re.sub(r"^[^\s,;]*", "...", before[-CONTEXT:])
+        if len(after) > CONTEXT:
+            after = re.sub(r"[^\s,;]*$", "...", after[:CONTEXT], count=1)
+        return f"line {self.line}: {printable(before + self.number.written + after)}"
 
 
 def numbers_in(line: str) -> Iterator[Number]:

@@ -9,9 +9,11 @@ _DATE_WORD = (
     r"\b(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +(?:\d+ +)?)?"
     rf"(?:{_MONTH})(?:uary|ruary|ch|il|e|y|ust|t|tember|ober|ember)?\.?(?= +\d)"
 )
-#: Results, counts, dates and times. Digits that belong to a name, as in x1 and v(2), are none.
+#: Results, counts, dates, times and names such as run_0012.
+#: Other digits that belong to a name, as in x1 and v(2), are none.
 VARYING = re.compile(
-    rf"{_DATE_WORD}|(?:(?<![\w.])|(?<=\.\.))(?!(?<=\w[(\[])\d+(?:,\d+)?[)\]])(?<![^\W\d][-^])"
+    rf"{_DATE_WORD}|\b[a-z_]+0\d{{3,}}\b|"
+    r"(?:(?<![\w.])|(?<=\.\.))(?!(?<=\w[(\[])\d+(?:,\d+)?[)\]])(?<![^\W\d][-^])"
     r"(?:[-+\u2212]?\.?\d(?:[\w.]|[-+:/,](?=\.?\d))*|[-+]?(?:nan|inf)\b)(?:(?<=:\d\d) [AP]M\b)?",
     re.IGNORECASE,
 )
