@@ -1,5 +1,6 @@
 """The examples, on their real programs."""
 
+import re
 import shutil
 import subprocess
 import sys
@@ -69,9 +70,9 @@ def test_an_ngspice_table_is_read_across_its_pages(tmp_path, after):
     done = subprocess.run(["ngspice", "-b"], input=deck, capture_output=True, text=True, check=True)
     (tmp_path / "stdout.txt").write_text(done.stdout)
     assert done.stdout.count("vm(out)") > 5
-    peak = Rule(column="vm(out)", after=after, take="max").read(tmp_path, {})
+    peak = Rule(column="vm(out)", after=after, take="max").read(tmp_path).value
     assert peak == pytest.approx(10, rel=0.01)  # the quality factor, sqrt(L / C) / R
-    assert Rule(column="frequency", after=after).read(tmp_path, {}) == 1e6
+    assert Rule(column="frequency", after=after).read(tmp_path).value == 1e6
 
 
 def printed(script, *numbers):
@@ -87,6 +88,54 @@ def test_calculix_finds_the_beam_that_theory_gives(project):
     assert project.trials()[0].outputs["stress"] == pytest.approx(6 * 2e6 / (20 * 60**2), rel=0.1)
     assert best(project).value == pytest.approx(6.6, rel=0.06)
     assert 180 < best(project).outputs["stress"] <= 200
+
+
+def keep_all_folders(project):
+    study = project.home / "study.toml"
+    study.write_text(study.read_text().replace('keep = "best"', 'keep = "all"'))
+
+
+def folder_of(project, trial):
+    return project.home / "study.runs" / f"{trial.id:04d}"
+
+
+def test_nec2c_matches_a_yagi_across_its_band(project):
+    need("nec2c")
+    adopt(project, "nec2c")
+    keep_all_folders(project)
+    project.cli("run", "study.toml", "--budget", "50", "--workers", "1")
+    trials, found = project.trials(), best(project)
+    for trial in trials:
+        listing = (folder_of(project, trial) / "yagi.out").read_text()
+        feeds = [row.split() for row in re.findall(r"\(WATTS\)\n(.*)", listing)]
+        impedances = [complex(float(row[6]), float(row[7])) for row in feeds]
+        vswr = [(abs(z + 50) + abs(z - 50)) / (abs(z + 50) - abs(z - 50)) for z in impedances]
+        gain = [float(row.split()[4]) for row in re.findall(r"VOLTS/M +DEGREES\n(.*)", listing)]
+        assert list(trial.outputs["vswr"]) == pytest.approx(vswr) and len(vswr) == 5
+        assert list(trial.outputs["gain"]) == gain and trial.value == min(gain)
+        assert trial.feasible == (max(vswr) <= 1.5)
+    assert not trials[0].feasible and found.feasible and found.value > trials[0].value
+
+
+def test_openfoam_gives_the_drag_of_each_strut(project):
+    need("simpleFoam")
+    adopt(project, "openfoam")
+    keep_all_folders(project)
+    project.cli("run", "study.toml", "--budget", "4")
+    trials = project.trials()
+    for trial in trials:
+        log = (folder_of(project, trial) / "stdout.txt").read_text()
+        drag = float(re.findall(r"Sum of forces\s+Total +: \((\S+)", log)[-1])
+        assert trial.value == pytest.approx(4 * drag, rel=1e-5)
+    assert len({trial.value for trial in trials}) == 4
+
+
+def test_openfoam_fails_a_run_that_has_not_converged(project):
+    need("simpleFoam")
+    adopt(project, "openfoam")
+    control = project.home / "case/system/controlDict"
+    control.write_text(control.read_text().replace("endTime 1000", "endTime 10"))
+    assert "SIMPLE solution converged" in project.cli("check", "study.toml", ok=False).stderr
 
 
 def test_the_ethanol_reactor(project):
