@@ -182,7 +182,7 @@ class RunFolder:
         lines = []
         for name in (STDOUT, STDERR):
             if tail := text.last_lines(self.path / name, count):
-                lines += [f"The end of {self.path / name}:"]
+                lines += [f"The end of {os.path.relpath(self.path / name)}:"]
                 lines += [f"  | {text.printable(line)}" for line in tail]
         return "\n".join(lines)
 

@@ -13,7 +13,7 @@ from asktell.archive.records import Evaluation
 from asktell.study.trial import State
 
 EARLY = 12  # trials
-COMMON = 0.25  # the share of trials, two at least, that must have a count for it to be usual
+NEARLY_ALL, COMMON = 0.75, 0.25  # shares of the trials
 
 
 def counts_of(sources: Mapping[str, Mapping[str, Any]] | None) -> dict[str, dict[str, int]] | None:
@@ -60,11 +60,12 @@ def _counts(evaluation: Evaluation) -> dict[tuple[str, str], int]:
 
 
 def _usual(counts: Sequence[int]) -> int | None:
-    """The largest of the common ones. There is none where all differ, as counts of iterations do."""
+    """What nearly all have, or the full count if that is common. Counts of iterations have none."""
+    full = max(counts, default=0)
     common = [
         count
         for sample in (counts[:EARLY], counts)
         for count, times in Counter(sample).items()
-        if times >= max(2, COMMON * len(sample))
+        if times >= max(2, (COMMON if count == full else NEARLY_ALL) * len(sample))
     ]
     return max(common, default=None)

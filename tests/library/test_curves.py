@@ -150,3 +150,10 @@ def test_the_views_summarize_and_draw_curves(project):
     assert figure["layout"]["xaxis"]["title"]["text"] == "f"
     drawn = [trace["y"] for trace in figure["data"]]
     assert drawn == [study.trials[0].outputs["gain"], study.best.outputs["gain"]]
+
+
+def test_lengths_that_always_vary_are_not_pointed_out(caplog):
+    study = Study([(0, 1)], minimize="v[-1]")
+    for at, length in enumerate((27, 27, 27, 31, 25, 26, 28, 22)):
+        study.add([at / 10], {"v": [-at] * length})
+    assert study.best.id == 8 and not caplog.text
