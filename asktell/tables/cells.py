@@ -19,8 +19,11 @@ MAX_CELL = 1 << 30
 
 #: What people and programs write in a cell that has no value.
 MISSING = re.compile(r"#?n/?a|none|null|-*", re.IGNORECASE)
+TOTAL = re.compile(r"(?:(?:sub|grand )?totals?|sum|mean|average|overall):?", re.IGNORECASE)
 COMMENT_MARK = re.compile(r"\s*(?:#+(?!N/A|[A-Z/0]+[!?])|%+|@|!|//)")
-CONTINUED = re.compile(r"[-,(\[ ]*\bcont(?:inued|'?d|\.)[.)\]\s]*$", re.IGNORECASE)
+_CONTINUED = re.compile(r"[-,(\[ ]*\bcont(?:inued|'?d|\.)[.)\]\s]*$", re.IGNORECASE)
+_CLOCK = re.compile(r"\d\d?:\d\d:\d\d")
+_STATEMENT = re.compile(r" = +[-+]?\.?\d[^,;\t|]*(?:, [^\W\d]|$)")
 _RULE = re.compile(r"[\s\-=_|+:~*\u2500-\u257f]+")
 _OVERFLOWS = re.compile(r"[\s|]*(?:\*{3,}[\s|]+)+\*{3,}[\s|]*")
 _BLANK = re.compile(r"[\s,;\x1a]*")
@@ -64,6 +67,8 @@ class Line:
 
     def divided(self, delimiter: str, cells: list[str] | None = None) -> "Line":
         """The same line with another delimiter, or with the given cells."""
+        if cells is None and vars(self).get("delimiter") == delimiter:
+            return self
         line = Line(self.number, self.text, self.keys)
         line.delimiter = self.keys.delimiter or delimiter
         if cells is not None:
@@ -85,9 +90,25 @@ class Line:
 
     @property
     def breaks_page(self) -> bool:
-        return (
-            self.kind is Kind.PAGE or "\f" in self.text or bool(CONTINUED.search(self.text[-40:]))
-        )
+        is_continued = "cont" in self.text.lower() and _CONTINUED.search(self.text[-40:])
+        return self.kind is Kind.PAGE or "\f" in self.text or bool(is_continued)
+
+    @cached_property
+    def gist(self) -> str:
+        """Without what changes from page to page of one table."""
+        text = " ".join(self.text[:400].split())
+        text = _CONTINUED.sub("", text) if "cont" in text.lower() else text
+        return text if ":" not in text or self.is_mostly_figures else _CLOCK.sub("", text)
+
+    @cached_property
+    def is_statement(self) -> bool:
+        """Such as "residual = 0.1". Logs are full of these, which are neither rows nor headings."""
+        return self.text.lstrip()[:1].isalpha() and bool(_STATEMENT.search(self.text))
+
+    @property
+    def is_equation(self) -> bool:
+        """A label such as Re=100 makes none, nor does a sign within a delimited cell."""
+        return ("= " in self.text or " =" in self.text) and self.delimiter == BLANKS
 
     @cached_property
     def delimiter(self) -> str:
@@ -107,7 +128,9 @@ class Line:
     @cached_property
     def is_mostly_figures(self) -> bool:
         """Dates, times and spoilt numbers count as figures. An equation is no row."""
-        if self.kind is not Kind.TEXT or ("=" in self.text and not self.numeric[0]):
+        if self.kind is not Kind.TEXT or self.is_statement:
+            return False
+        if self.is_equation and not self.numeric[0]:
             return False
         pairs = [pair for pair in zip(self.cells, self.numeric, strict=True) if pair[0]]
         figures = sum(
@@ -192,7 +215,7 @@ def share_edge(one: Span, other: Span) -> bool:
 
 
 def holds_several_numbers(cell: str) -> bool:
-    words = split(cell, BLANKS)
+    words = split(cell, BLANKS) if len(cell.split()) > 1 else []
     return len(words) > 1 and all(map(is_number, words))
 
 
@@ -211,6 +234,8 @@ def _likely_delimiter(text: str, decimal: str | None) -> str:
 
 def _bare(cell: str) -> str:
     """A bracket goes only if its partner is in another cell: (5) and v(out) stay as they are."""
+    if cell[:1].isalnum() and cell[-1:].isalnum():
+        return cell
     for opening, closing in ("()", "[]", "{}"):
         if cell.startswith(opening) and closing not in cell:
             return cell.lstrip(opening) or cell

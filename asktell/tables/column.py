@@ -1,7 +1,6 @@
 """One column of a simulator's output: each table is found, then read, and one or all are taken."""
 
 import math
-import re
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -11,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from asktell.tables.bulk import Rows
-from asktell.tables.cells import MISSING, Kind, Line
+from asktell.tables.cells import MISSING, TOTAL, Kind, Line
 from asktell.tables.extent import Table
 from asktell.tables.keys import TableKeys
 from asktell.tables.layout import is_chosen
@@ -22,8 +21,6 @@ from asktell.tables.start import Search, Start
 
 #: So many pieces are kept before they are reduced to one.
 PIECES = 64
-
-_TOTAL = re.compile(r"(?:(?:sub|grand )?totals?|sum|mean|average|overall):?", re.IGNORECASE)
 
 
 @dataclass
@@ -181,7 +178,7 @@ def _add(tally: _Tally, row: Line, cell: str) -> None:
                 'missing = "skip"' if is_missing else "skip"
             )
     is_mixed = tally.count > 1 and tally.take not in ("first", "last") and row.keys.row is None
-    if is_mixed and _TOTAL.fullmatch(row.cells[0]):
+    if is_mixed and TOTAL.fullmatch(row.cells[0]):
         problem = f"{row} may sum up the rows above it. End the table with until, or give row"
     tally.add(np.array([value]), row.number, problem)
 

@@ -88,6 +88,8 @@ class Table:
             return line if line.numeric == [True] else None  # an overflow
         if line.kind is not Kind.TEXT or self._lines.is_anchor(line):
             return None
+        if line.is_statement and "=" not in self._previous.text:
+            return None
         is_direct, row = self._expects_row, self._layout.divide(line)
         if row is None:
             if self._start.has_above(line) or "\f" in line.text:
@@ -104,11 +106,12 @@ class Table:
         has_shape = not self._odd_word(row)
         if row.numeric[0]:
             return row if has_shape or is_direct or line.is_mostly_figures else None
-        if "=" in line.text and "=" not in self._previous.text:
+        if row.is_equation and not self._previous.is_equation:
             return None
         if not self._layout.has_labels:
             return row if has_shape and self._is_named_among_numbered(row) else None
         is_remark = row.cells[0].endswith(":") and not self._previous.cells[0].endswith(":")
+        is_remark &= row.delimiter == BLANKS
         if is_direct:
             is_report = _REPORT.match(line.text) and not row.lines_up_with(self._previous)
             return None if is_remark or is_report else row
@@ -139,7 +142,7 @@ class Table:
         if self._start.is_heading(line) or (line.breaks_page and not self._start.has_page_number):
             self._expects_row = True
         elif line.kind is Kind.TEXT:
-            self._expects_row &= self._start.has_above(line)
+            self._expects_row = self._expects_row and self._start.has_above(line)
         elif line.kind in (Kind.BLANK, Kind.RULE) and self._expects_row:
             is_ruled = self._judge.is_grid and line.kind is Kind.RULE
             is_top = any(self._start.is_heading(old) or old.breaks_page for old in self._gap)
@@ -209,10 +212,12 @@ class Table:
             return is_as_long and set(line.text.strip()) == {"*"}  # every field has overflowed
         if self._expects_row and self._layout.is_disguised_row(line):
             return True
-        if line.kind is not Kind.TEXT or self._start.has_above(line) or self._keys.row is not None:
+        if line.kind is not Kind.TEXT or line.is_statement or self._keys.row is not None:
+            return False
+        if self._start.has_above(line):
             return False
         label, heading = line.cells[0], self._start.heading
-        is_remark = "=" in line.text or label.endswith(":") or FOOTER.match(label)
+        is_remark = line.is_equation or label.endswith(":") or FOOTER.match(label)
         if is_remark or (heading and label == heading.cells[0]) or self._lines.is_anchor(line):
             return False
         is_named = bool(_IDENTIFIER.fullmatch(label))

@@ -119,7 +119,7 @@ class Judge:
             return GOES_ON if goes_on or are_comments else DOUBT
         if start.anchor and any(are_siblings(start.anchor, line) for line in texts):
             return ENDS
-        if start.heading and self._is_subtitle(start.heading, texts[0]) and not goes_on:
+        if start.heading and not goes_on and self._is_subtitle(start.heading, texts[0]):
             gap.insert(0, start.heading)  # one heading serves several tables
             return ENDS
         is_direct = not any(line.kind in (Kind.BLANK, Kind.RULE) for line in gap)

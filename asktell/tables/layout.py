@@ -49,7 +49,7 @@ class Layout:
         is_sure = row.lines_up_with(self.model) or re.match(r"\s*\d", row.text) or is_chosen(row)
         if len(row.cells) == width and is_sure:
             return row
-        return self._by_position(line.divided(BLANKS))
+        return self._by_position(line.divided(BLANKS)) if self.model.is_padded else None
 
     def _by_position(self, row: Line) -> Line | None:
         """A row with blank cells. It may end early only by leave: a lost cell looks the same."""
@@ -83,7 +83,9 @@ def headings(line: Line) -> Iterator[Line]:
     text, keys = line.text, line.keys
     if mark := COMMENT_MARK.match(text) or _TECPLOT.match(text):
         text = " " * mark.end() + re.sub(r"^\t", " ", text[mark.end() :])
-    plain = Line(line.number, text, keys)
+    plain = Line(line.number, text, keys) if mark else line
+    if plain.delimiter == BLANKS and any(plain.numeric) and not re.search(r"\S  |[\t(\[,|]", text):
+        return iter(())  # however it is divided, a number stands alone
     ways = [plain]
     if not keys.delimiter and not keys.widths:
         ways += [plain.divided(mark) for mark in DELIMITERS if mark in text.strip()]
@@ -106,7 +108,9 @@ def headings(line: Line) -> Iterator[Line]:
 def headings_with(line: Line, name: str) -> list[Line]:
     """Empty unless the line may be the heading of the named column."""
     name = name.strip('" ')
-    if name not in line.text or line.kind not in (Kind.TEXT, Kind.COMMENT):
+    if name not in line.text or not re.search(rf"(?<!\w){re.escape(name)}(?!\w)", line.text):
+        return []
+    if line.kind not in (Kind.TEXT, Kind.COMMENT) or line.is_statement:
         return []
     if legend := _GRACE_LEGEND.match(line.text):
         return [line.divided(BLANKS, [legend[2]])] if legend[2] == name else []

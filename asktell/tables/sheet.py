@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from asktell.errors import InputError, located, suggest
 from asktell.tables import text
-from asktell.tables.cells import DELIMITERS, MISSING, Kind, Line, records
+from asktell.tables.cells import DELIMITERS, MISSING, TOTAL, Kind, Line, records
 from asktell.tables.keys import TableKeys
 from asktell.tables.numbers import Unreadable, decimal_mark, is_number, read_cell
 
@@ -143,8 +143,12 @@ def _data_rows(sheet: Sheet, numeric: Sequence[int]) -> Iterator[Record]:
                 continue
         elif cells[0].startswith("#") and not cells[0][1:].isalnum():
             continue
+        if not misfit and TOTAL.fullmatch(cells[0]):
+            misfit = "it may sum up the rows above it"
         if misfit:
-            raise InputError(f"line {number}: {misfit}. Mend that line, or begin it with #")
+            raise InputError(
+                f"line {number}: {misfit}. Mend that line, or begin it with # to leave it out"
+            )
         yield number, cells
 
 

@@ -1,12 +1,11 @@
 """Where a table begins: the line that `after` matches, the heading, and the first row."""
 
-import re
 from collections import deque
 from dataclasses import dataclass, field
 from functools import cached_property
 
 from asktell.errors import suggest
-from asktell.tables.cells import BLANKS, CONTINUED, FOOTER, MISSING, Kind, Line
+from asktell.tables.cells import BLANKS, FOOTER, MISSING, Kind, Line
 from asktell.tables.layout import (
     Layout,
     by_number,
@@ -57,11 +56,11 @@ class Start:
 
     def has_above(self, line: Line) -> bool:
         """Whether the line also stood above the first row, as a page's title and the heading do."""
-        return _gist(line) in self._gists or self.is_heading(line)
+        return line.gist in self._gists or self.is_heading(line)
 
     @cached_property
     def _gists(self) -> set[str]:
-        return set(map(_gist, self.lead))
+        return {line.gist for line in self.lead}
 
 
 class Search:
@@ -131,7 +130,7 @@ class Search:
 
     def _find_numbered(self, start: Start, column: int) -> None:
         while line := self._next_in_section(start):
-            if line is not start.anchor and self._may_be_row(line):
+            if line is not start.anchor and self._may_be_row(self._as_above(line)):
                 words = (old for old in reversed(self._lead) if is_words(old))
                 start.heading = next(words, None)
                 layout = by_number(start.heading, column, line)
@@ -143,10 +142,15 @@ class Search:
             self._lead.append(line)
         start.heading = None
 
+    def _as_above(self, line: Line) -> Line:
+        """A semicolon in a label must not hide the first row of a table with commas."""
+        is_mixed = ";" in line.text and "," in line.text and self._lead
+        return line.divided(",") if is_mixed and self._lead[-1].delimiter == "," else line
+
     def _may_be_row(self, line: Line) -> bool:
         if line.is_mostly_figures:
             return True
-        if line.kind is not Kind.TEXT or not any(line.numeric) or "=" in line.text:
+        if line.kind is not Kind.TEXT or line.is_equation or not any(line.numeric):
             return False
         row = line.with_whole_label()
         if is_chosen(row) or (line.is_padded and row.is_mostly_figures):
@@ -193,6 +197,8 @@ class Search:
             if headings_with(line, name):
                 self._check_section(start, 0)
                 start.heading, misfits = line, []
+            elif line.is_statement:
+                pass
             elif start.heading and (
                 line.is_mostly_figures or _has_number(line, start.heading.delimiter)
             ):
@@ -201,6 +207,7 @@ class Search:
                     misfits = [*misfits, line][:2] if line.is_mostly_figures else misfits
                 elif self._has_other_heading(start, layout):
                     self._give_up(start, [])
+                    misfits = []
                 else:
                     self._check_section(start, len(layout.model.cells))
                     start.layout = layout
@@ -220,7 +227,7 @@ class Search:
         assert heading is not None
         if row.delimiter != BLANKS or is_chosen(row):
             return True
-        if "=" in row.text or heading.delimiter in ",;":
+        if row.is_equation or heading.delimiter in ",;":
             return False
         is_apart = self._lead[-1].kind is Kind.BLANK
         return not is_apart or (
@@ -329,11 +336,3 @@ class Search:
 
 def _has_number(line: Line, delimiter: str = BLANKS) -> bool:
     return line.kind is Kind.TEXT and (any(line.numeric) or any(line.divided(delimiter).numeric))
-
-
-def _gist(line: Line) -> str:
-    """Without what changes from page to page of one table."""
-    text = CONTINUED.sub("", " ".join(line.text[:400].split()))
-    return " ".join(
-        (text if line.is_mostly_figures else re.sub(r"\d+:\d\d:\d\d", "", text)).split()
-    )

@@ -18,10 +18,9 @@ def is_prose(line: Line) -> bool:
 
 
 def is_heading_for(line: Line, width: int) -> bool:
-    is_prose = not line.is_padded and line.delimiter == BLANKS and _PROSE.search(line.text)
-    return (
-        not is_prose and is_words(line) and any(len(way.cells) == width for way in headings(line))
-    )
+    if line.is_statement or is_prose(line) or not is_words(line):
+        return False
+    return any(len(way.cells) == width for way in headings(line))
 
 
 def are_siblings(title: Line, other: Line) -> bool:
@@ -79,5 +78,7 @@ def shared(one: Line, other: Line) -> float:
 
 
 def is_words(line: Line) -> bool:
+    if line.is_statement:
+        return False
     is_text = line.kind is Kind.COMMENT or (line.kind is Kind.TEXT and not any(line.numeric))
     return is_text and any(headings(line))

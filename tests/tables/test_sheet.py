@@ -50,6 +50,7 @@ def test_everyday_variants_read_like_the_clean_file(read, content):
         (CLEAN.replace("volts", "volt"), "Did you mean 'volt'"),
         (CLEAN + "x,3,broken\n", "line 5, column 'volts'"),
         (CLEAN + "x,3\n", "line 5: it has 2 fields"),
+        (CLEAN + "Total,3.5,1234.25\n", "may sum up"),
         ("day,time,volts\n", "no rows"),
         ("day\ttime\tvolts\nx\t1\t1,234\n", "decimals or thousands"),
     ],
