@@ -9,7 +9,7 @@ import numpy as np
 
 from asktell.errors import AsktellError
 from asktell.problem.space import Floats
-from asktell.search.filter import Filter, Sieve
+from asktell.search.filter import Filter, Screening
 from asktell.search.history import History
 from asktell.search.repair import repaired
 from asktell.search.strategy import Memo, Proposal
@@ -78,10 +78,10 @@ class Custom:
         for _ in range(self._filter.trials):
             self.state = copy.deepcopy(before)
             brood.append((self._one(history, rng), self.state))
-        sieve, slopes = Sieve(self._filter, history), self._filter.slopes(history, members)
+        screening, slopes = Screening(self._filter, history), self._filter.slopes(history, members)
         points = np.array([proposal.point for proposal, _ in brood])
-        pick, self.state = brood[sieve.judge(points, members[0], members, slopes)]
-        sieve.offer(pick)
+        pick, self.state = brood[screening.judge(points, members[0], members, slopes)]
+        screening.offer(pick)
         pick.filtered = len(brood) - 1
         return pick
 

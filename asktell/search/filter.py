@@ -14,8 +14,8 @@ import numpy as np
 
 from asktell.problem.space import Floats
 from asktell.search.auto.frame import Frame
-from asktell.search.auto.outlook import Outlook
-from asktell.search.auto.tuning import Tuning
+from asktell.search.auto.surrogates import Surrogates
+from asktell.search.auto.tuning import FIRST_CAUTION, Tuning
 from asktell.search.choices import orderless
 from asktell.search.history import RECENT, History
 from asktell.search.lipschitz import LipschitzBound, steepest_slope
@@ -42,15 +42,15 @@ class Filter:
         return [steepest_slope(points, values) for values in history.objectives[members].T]
 
 
-class Sieve:
+class Screening:
     """A filter at work on one proposal: `judge` a parent's trials, then `offer` the pick."""
 
     def __init__(self, filter: Filter, history: History) -> None:
         self._filter, self._history, self.trials = filter, history, filter.trials
         self.bred = self._parents = 0
-        self._outlook: Outlook | None = None
+        self._surrogates: Surrogates | None = None
         self._prediction, self._shortfall = math.nan, (math.inf, math.inf)
-        self._runner_up: tuple[tuple[float, float], Proposal] | None = None
+        self._best_so_far: tuple[tuple[float, float], Proposal] | None = None
 
     def judge(
         self, trials: Floats, parent: int, members: list[int], slopes: Sequence[float]
@@ -71,7 +71,7 @@ class Sieve:
                 merits = -((known - predictions[:, None]) / scales).max(axis=2).min(axis=1)
                 losses /= scales
         pick = int(np.lexsort((merits, violations))[0])
-        # With no slope, or no sound parent, a prediction cannot rule anything out.
+        # With no slope, or a failed or infeasible parent, a prediction cannot rule anything out.
         is_blind = is_lipschitz and not any(slopes)
         if is_blind or history.failed(parent) or history.rank(parent)[0] > 0:
             self._shortfall = 0.0, -math.inf
@@ -85,11 +85,11 @@ class Sieve:
     def offer(self, pick: Proposal) -> Proposal | None:
         """What to run, or None if the next parent should try."""
         pick.prediction = self._prediction
-        if self._runner_up is None or self._shortfall < self._runner_up[0]:
-            self._runner_up = self._shortfall, pick
+        if self._best_so_far is None or self._shortfall < self._best_so_far[0]:
+            self._best_so_far = self._shortfall, pick
         if self._shortfall >= (0, 0) and self._parents < MOST_PARENTS[self._filter.predictor]:
             return None
-        chosen = self._runner_up[1]
+        chosen = self._best_so_far[1]
         chosen.filtered = self.bred - 1
         return chosen
 
@@ -108,12 +108,14 @@ class Sieve:
     def _modelled(self, trials: Floats, parent: int, members: list[int]) -> tuple[Floats, Floats]:
         history, space = self._history, self._history.space
         with one_blas_thread():
-            if self._outlook is None:
+            if self._surrogates is None:
                 # A front has no best member, and a model of one end would draw trials to it.
                 has_front = history.objectives.shape[1] > 1
                 centre = history.points[parent if has_front else history.best_first(members)[0]]
                 metric = np.eye(len(space.ordered))
                 frame = Frame(space, centre, space.ordered, metric, with_choices=True)
                 nearby = list(dict.fromkeys(history.finished[-RECENT:] + members))
-                self._outlook = Outlook(history, nearby, frame, Tuning(), caution=0.5)
-            return self._outlook.assess(trials)[0], self._outlook.predict(trials)
+                self._surrogates = Surrogates(
+                    history, nearby, frame, Tuning(), caution=FIRST_CAUTION
+                )
+            return self._surrogates.assess(trials)[0], self._surrogates.predict(trials)

@@ -107,13 +107,13 @@ class History:
     def admits(self, point: Floats) -> bool:
         return self.admits_params(self.space.to_params(self.space.from_unit(point)))
 
-    def room_around(self, points: Floats) -> Floats:
+    def distance_to_nearest(self, points: Floats) -> Floats:
         """Each point's distance from the latest trials, finished or pending."""
         latest = self.points[max(0, self.size - RECENT) : self.size]
-        room: Floats = cdist(orderless(self.space, points), orderless(self.space, latest)).min(
+        spacing: Floats = cdist(orderless(self.space, points), orderless(self.space, latest)).min(
             axis=1, initial=np.inf
         )
-        return room
+        return spacing
 
     def failed(self, row: int) -> bool:
         return bool(self.objectives[row, 0] == math.inf)

@@ -5,9 +5,9 @@ import numpy as np
 from asktell.search.history import History
 from asktell.search.ranking import run_deviation, undominated
 
-SHARE = 0.2  # of trials that are repeats, until
-FINAL = 0.15  # this share of the budget is left, when all are
-CONTENDERS = 20
+SHARE = 0.2  # of the trials are repeats during the search
+FINAL = 0.15  # this last share of the budget goes to repeats alone, to settle which point is best
+CONTENDERS = 20  # only this many of the best points are considered for a repeat
 
 
 def wants_repeat(history: History) -> bool:
@@ -31,7 +31,7 @@ def row_to_repeat(history: History) -> int | None:
     groups = [history.runs_at(row) for row in contenders]
     deviation = run_deviation([history.own_values(rows) for rows in groups])
     counts = np.array([len(rows) for rows in groups])  # with the pending ones
-    hopes = history.values(contenders) - 2 * deviation / np.sqrt(counts)
+    lower_bounds = history.values(contenders) - 2 * deviation / np.sqrt(counts)
     if not deviation:  # nothing seems noisy so far, so a second run of each is enough
-        hopes = np.where(counts > 1, np.inf, hopes)
-    return int(contenders[np.lexsort((hopes, history.violations(contenders)))[0]])
+        lower_bounds = np.where(counts > 1, np.inf, lower_bounds)
+    return int(contenders[np.lexsort((lower_bounds, history.violations(contenders)))[0]])

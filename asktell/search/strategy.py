@@ -1,5 +1,6 @@
 """What the study asks of a search strategy."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -45,3 +46,13 @@ class Strategy(Protocol):
 
     def restart(self, history: History, rng: np.random.Generator) -> None:
         """Look elsewhere: many proposals in a row were declined."""
+
+
+def stored(fields: Mapping[str, Any], keys: Mapping[str, str]) -> dict[str, Any]:
+    """A state as it is stored. `keys` names the fields that study files know by another key."""
+    return {keys.get(name, name): value for name, value in fields.items()}
+
+
+def restored(state: Mapping[str, Any], keys: Mapping[str, str]) -> dict[str, Any]:
+    """The inverse of `stored`."""
+    return stored(state, {key: name for name, key in keys.items()})

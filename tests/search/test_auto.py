@@ -11,11 +11,11 @@ from scipy.spatial.distance import pdist
 import asktell
 from asktell import Real, Study
 from asktell.problem.space import Precision, Space
-from asktell.search.auto.cliffs import beyond_cliff
 from asktell.search.auto.frame import Frame
-from asktell.search.auto.local_step import minimize_in_ball
 from asktell.search.auto.model import INTERPOLATING, Fit, LocalModel
+from asktell.search.auto.penalties import failed_or_penalized
 from asktell.search.auto.strategy import Auto
+from asktell.search.auto.trust_region import minimize_in_ball
 from asktell.study.study import engine_of
 from support import finish, sphere, wait_for
 
@@ -59,8 +59,8 @@ def test_the_local_step_finds_a_minimum_on_a_bound_and_keeps_to_its_radius():
         ([0, 0, 0, 1, 1, 1, 2, 2, 2], [1] * 9, []),
     ],
 )
-def test_cliffs(values, distances, bad):
-    found = beyond_cliff(np.array(values, dtype=float), np.array(distances, dtype=float))
+def test_penalty_values_are_told_from_real_ones(values, distances, bad):
+    found = failed_or_penalized(np.array(values, dtype=float), np.array(distances, dtype=float))
     assert np.flatnonzero(found).tolist() == bad
 
 
@@ -96,26 +96,26 @@ def test_a_restart_finds_the_better_basin():
     assert asktell.minimize(basins, [(0, 1)] * 2, budget=300, seed=1).fun == pytest.approx(-0.1)
 
 
-def test_the_opening_shrinks_with_the_budget():
-    def opening(budget):
+def test_the_initial_design_shrinks_with_the_budget():
+    def initial_design(budget):
         ledger = engine_of(finish(Study([(0, 1)] * 10, budget=budget, seed=1))).ledger
         return sum(evaluation.prediction is None for evaluation in ledger.evaluations)
 
-    assert opening(20) == 11 < opening(60)
+    assert initial_design(20) == 11 < initial_design(60)
 
 
 def test_pending_points_keep_apart_and_are_never_waited_for():
     study = Study([(0, 1)] * 3, seed=1)
-    opening = [study.ask() for _ in range(40)]
-    assert pdist([trial.x for trial in opening]).min() > 0.1
-    for trial in opening[1:]:
+    initial_design = [study.ask() for _ in range(40)]
+    assert pdist([trial.x for trial in initial_design]).min() > 0.1
+    for trial in initial_design[1:]:
         study.tell(trial, sphere(trial.x))
     batch = [study.ask() for _ in range(8)]
     assert pdist([trial.x for trial in batch]).min() > 0.01
     assert min(sphere(trial.x) for trial in batch) < 1e-3
 
 
-def test_imported_results_replace_the_opening_unless_they_vary_one_variable():
+def test_imported_results_replace_the_initial_design_unless_they_vary_one_variable():
     def best_of_six(points):
         study = Study([(0, 1)] * 3, budget=6, seed=1)
         for x in points:
@@ -148,3 +148,19 @@ def test_results_are_stored_while_a_proposal_is_being_made(tmp_path, monkeypatch
     monkeypatch.setattr(Auto, "propose", slow)
     asktell.run(Study([(0, 1)], path=path, budget=2), lambda x0: proposing.wait(30), workers=2)
     assert stored == [1]
+
+
+@pytest.mark.parametrize(
+    ("settings", "keys"),
+    [
+        ({}, {"opening", "opening_spread"}),
+        ({"minimize": ["f", "g"]}, {"opening"}),
+        ({"strategy": "hde"}, {"errands", "opened"}),
+    ],
+)
+def test_states_keep_the_keys_that_released_study_files_have(settings, keys):
+    study = Study([(0, 1)] * 2, seed=1, **settings)
+    study.ask()
+    strategy = engine_of(study)._proposer._strategy
+    strategy.state = state = strategy.state
+    assert keys <= state.keys() and strategy.state == state

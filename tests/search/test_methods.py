@@ -137,11 +137,11 @@ def test_interpolation_finds_a_parabolas_vertex_at_once():
 )
 def test_a_local_search_goes_through_ask_and_tell_and_pays(strategy):
     study = run(strategy | {"population": 20}, 250)
-    best_by_errand = min(
+    best_by_local_search = min(
         t.value for t, memo in zip(study.trials, memos(study), strict=True) if "errand" in memo
     )
     assert (
-        best_by_errand
+        best_by_local_search
         < run({"name": "de", "mutation": "rand/1", "population": 20}, 250).best.value / 10
     )
 

@@ -1,4 +1,8 @@
-"""Minimizing the model within a trust region, subject to real and modelled constraints."""
+"""Minimizing the model within a trust region, subject to exact and modelled constraints.
+
+One slack variable relaxes all the modelled constraints, so that there is always a solution. This is
+the elastic form of SQP; see J. Nocedal and S. Wright, "Numerical Optimization" (2006), chapter 18.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -10,17 +14,21 @@ from asktell.problem.problem import Problem
 from asktell.problem.space import Floats
 from asktell.search.auto.frame import Frame
 from asktell.search.auto.model import Surface
+from asktell.search.auto.tuning import CURVATURE_WEIGHT, TINY
 from asktell.search.ranking import Rows
 from asktell.search.repair import INSIDE, margins_and_slopes
 
-PENALTY = (
-    300.0  # on what is left of the modelled violations, when the region is too small to end them
-)
+PENALTY = 300.0  # on the slack; high, so that meeting the constraints comes before the objective
+OUT_OF_REACH = 10  # a constraint this many trust radii away cannot bind, and is left out
+STEP_COST = 0.01  # with no objective to follow, this picks the shortest step that is feasible
+SOLVER_ITERATIONS = 25  # the models are approximate, so more would only cost time
+SOLVER_TOLERANCE = 1e-9  # tight, because an optimum on a constraint is approached very closely
+UNDEFINED_MARGIN = 1e10  # stands in for infinity, which SLSQP cannot work with
 
 
 def minimize_subject_to(
     surface: Surface | None,
-    limits: Sequence[Surface],
+    modelled: Sequence[Surface],
     problem: Problem,
     frame: Frame,
     radius: float,
@@ -48,16 +56,16 @@ def minimize_subject_to(
         return gradient
 
     def size(f: Surface) -> float:
-        bend = np.linalg.norm(to_z @ f.curvature @ to_z.T)
-        return float(np.linalg.norm(slope(f, zero)) + 0.1 * bend) or 1.0
+        curvature = np.linalg.norm(to_z @ f.curvature @ to_z.T)
+        return float(np.linalg.norm(slope(f, zero)) + CURVATURE_WEIGHT * curvature) or 1.0
 
     zero = np.zeros(count + 1)
-    sized = [(f, size(f)) for f in limits]
-    sized = [(f, s) for f, s in sized if value(f, zero) > -10 * s]  # the rest are out of reach
+    scaled = [(f, size(f)) for f in modelled]
+    scaled = [(f, s) for f, s in scaled if value(f, zero) > -OUT_OF_REACH * s]
     reach = np.linalg.norm(to_cube, axis=0)
-    walls = np.vstack([to_cube.T, -to_cube.T]) / np.tile(reach + 1e-300, 2)[:, None]
-    gaps = np.r_[start, 1 - start] / np.tile(reach + 1e-300, 2)
-    walls, gaps = np.pad(walls[gaps < 1], ((0, 0), (0, 1))), gaps[gaps < 1]
+    bounds = np.vstack([to_cube.T, -to_cube.T]) / np.tile(reach + TINY, 2)[:, None]
+    gaps = np.r_[start, 1 - start] / np.tile(reach + TINY, 2)
+    bounds, gaps = np.pad(bounds[gaps < 1], ((0, 0), (0, 1))), gaps[gaps < 1]
     slack = np.eye(count + 1)[-1]
 
     constraints: list[Any] = [
@@ -66,15 +74,15 @@ def minimize_subject_to(
             "fun": lambda u: np.r_[
                 1 - u[:count] @ u[:count],
                 u[-1],
-                gaps + walls @ u,
-                [u[-1] - value(f, u) / s for f, s in sized],
+                gaps + bounds @ u,
+                [u[-1] - value(f, u) / s for f, s in scaled],
             ],
             "jac": lambda u: np.vstack(
                 [
                     -2 * u * (1 - slack),
                     slack,
-                    walls,
-                    *(np.r_[-slope(f, u) / s, 1] for f, s in sized),
+                    bounds,
+                    *(np.r_[-slope(f, u) / s, 1] for f, s in scaled),
                 ]
             ),
         },
@@ -84,13 +92,13 @@ def minimize_subject_to(
 
     def objective(u: Floats) -> tuple[float, Floats]:
         if surface is None:
-            return 0.01 * u @ u + u[-1], 0.02 * u + slack
+            return STEP_COST * u @ u + u[-1], 2 * STEP_COST * u + slack
         return (value(surface, u) - base) / scale + PENALTY * u[-1], np.r_[
             slope(surface, u) / scale, PENALTY
         ]
 
-    first = slack * max([0.0, *(value(f, zero) / s for f, s in sized)])
-    options: Any = {"maxiter": 25, "ftol": 1e-9}
+    first = slack * max([0.0, *(value(f, zero) / s for f, s in scaled)])
+    options: Any = {"maxiter": SOLVER_ITERATIONS, "ftol": SOLVER_TOLERANCE}
     u = minimize(
         objective, first, jac=True, method="SLSQP", constraints=constraints, options=options
     ).x[:count]
@@ -110,7 +118,7 @@ def _on_variables(problem: Problem, start: Floats, to_cube: Floats) -> list[Any]
             point = start + u[:-1] @ to_cube
             inside = np.clip(point, 0, 1)
             (margins,), (slopes,) = margins_and_slopes(problem, inside[None])
-            margins = np.nan_to_num(margins + slopes @ (point - inside), posinf=1e10)
+            margins = np.nan_to_num(margins + slopes @ (point - inside), posinf=UNDEFINED_MARGIN)
             middles = (margins[equal] - margins[equal + 1]) / 2
             margins += 2 * INSIDE * np.linalg.norm(slopes, axis=1)
             margins[equal] = middles

@@ -3,6 +3,12 @@
 The quadratic's linear part and its multiple of |z|^2 are free; the rest of it is kept as small as
 the data allow. So the model works from n + 2 points on, and is nearly exact on a quadratic once
 there are enough points, or sooner if the metric already fits.
+
+The cubic basis with a polynomial tail is as in H.-M. Gutmann, "A Radial Basis Function Method for
+Global Optimization" (2001). The smallest quadratic follows M. Powell, "Least Frobenius Norm
+Updating of Quadratic Models That Satisfy Interpolation Conditions" (2004). Leave-one-out errors
+come from the formula of S. Rippa, "An Algorithm for Selecting a Good Value for the Parameter c in
+Radial Basis Function Interpolation" (1999).
 """
 
 from dataclasses import dataclass, replace
@@ -14,11 +20,15 @@ from scipy.spatial.distance import cdist
 
 from asktell.problem.space import Floats
 from asktell.search.auto.frame import Frame
+from asktell.search.auto.tuning import TINY
 from asktell.search.auto.warp import Warp, candidate_warps
 
 QUADRATIC_WEIGHT = 1e5  # how much more readily the quadratic bends than the radial part
 CHOICE_WEIGHT = 10.0  # how much likelier a choice is to shift the value than to change its slopes
 INTERPOLATING = 1e-9  # the smoothing that only guards against rounding
+ROUNDING = 1e-12  # keeps a distance of zero, or points in one plane, from dividing by zero
+LEAST_SURPLUS = 3  # points beyond the free terms; with fewer, leaving one out says nothing
+LAPACK_BLOCK = 64  # columns of workspace, which let LAPACK invert by its faster blocked method
 
 
 class Singular(Exception):
@@ -63,7 +73,7 @@ class Surface:
 
     def hessian(self, z: Floats) -> Floats:
         offsets = z - self.nodes
-        r = np.sqrt((offsets * offsets).sum(axis=1)) + 1e-12
+        r = np.sqrt((offsets * offsets).sum(axis=1)) + ROUNDING
         hessian: Floats = self.curvature + 3 * (offsets.T * (self.weights / r)) @ offsets
         hessian.flat[:: len(z) + 1] += 3 * self.weights @ r
         return hessian
@@ -86,7 +96,7 @@ class Fit:
         z, count = self._nodes, self.count
         r, products = cdist(z, z), z @ z.T
         # Choices get no free terms, so that a model needs no result for each of their values.
-        free = [np.ones(count), z[:, :n], *([products.diagonal()] if count >= n + 3 else [])]
+        free = [np.ones(count), z[:, :n], *([products.diagonal()] if count > n + 2 else [])]
         tail = np.column_stack(free)
         size = count + tail.shape[1]
         #: How many more points there are than free terms.
@@ -100,9 +110,11 @@ class Fit:
             quadratic += CHOICE_WEIGHT * z[:, n:] @ z[:, n:].T
         system[:count, :count] = r * r * r + QUADRATIC_WEIGHT * quadratic
         system[:count, count:], system[count:, :count] = tail, tail.T
-        system.flat[:: size + 1] += np.repeat([smoothing, -1e-12], [count, size - count])
+        system.flat[:: size + 1] += np.repeat([smoothing, -ROUNDING], [count, size - count])
         factors, pivots, _ = lapack.dgetrf(system.T, overwrite_a=True)
-        inverse, failed = lapack.dgetri(factors, pivots, lwork=64 * size, overwrite_lu=True)
+        inverse, failed = lapack.dgetri(
+            factors, pivots, lwork=LAPACK_BLOCK * size, overwrite_lu=True
+        )
         if failed or not np.isfinite(inverse).all():
             raise Singular
         self._solve: Floats = inverse[:, :count]
@@ -137,7 +149,7 @@ class LocalModel:
         if not self._range:
             raise Singular
         y = (halves - self._least) / self._range
-        can_validate = fit.surplus > 2
+        can_validate = fit.surplus >= LEAST_SURPLUS
         n = max(len(fit.frame.axes), 1)
         warps = candidate_warps(y, n) if warped and can_validate else [Warp()]
         columns = np.column_stack([warp(y) for warp in warps])
@@ -147,7 +159,7 @@ class LocalModel:
         if errors is not None and by_rank:
             choice = int(errors.argmin())
         else:
-            misfits = np.log(np.abs((columns * fit.weights(columns)).sum(axis=0)) + 1e-300)
+            misfits = np.log(np.abs((columns * fit.weights(columns)).sum(axis=0)) + TINY)
             choice = int(np.argmin(misfits - 2 * np.array([warp.log_stretch(y) for warp in warps])))
         #: How badly it ranks the better points when each is left out: 0 is perfect, 1 is useless.
         self.error = None if errors is None else float(errors.min())
@@ -155,13 +167,14 @@ class LocalModel:
         #: The warped objective.
         self.surface = fit.surface(columns[:, choice])
 
-    def predict(self, trials: Floats) -> Floats:
-        y = self._warp.inverse(self.surface(self.fit.frame(trials)) + self._floor)
+    def predict(self, candidates: Floats) -> Floats:
+        y = self._warp.inverse(self.surface(self.fit.frame(candidates)) + self._floor)
         predictions: Floats = 2 * (self._least + self._range * y)
         return predictions
 
 
 def _rank_errors(columns: Floats, predictions: Floats, dimension: int) -> Floats:
+    """Each column's error in rank, weighted towards the best points, relative to guessing."""
     order, ranks = columns[:, 0].argsort(), np.arange(len(columns))
     weights = 1 / (ranks + dimension)
     errors = [

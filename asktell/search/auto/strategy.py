@@ -1,21 +1,37 @@
-"""The `auto` strategy for one objective. docs/search.md explains it as a whole."""
+"""The `auto` strategy for one objective."""
 
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from asktell.search.auto.epoch import Epoch
-from asktell.search.auto.opening import Opening
-from asktell.search.auto.outlook import model_size
-from asktell.search.auto.step import Step
+from asktell.search.auto.cycle import Cycle
+from asktell.search.auto.infill import Infill
+from asktell.search.auto.initial_design import InitialDesign
+from asktell.search.auto.surrogates import model_size
 from asktell.search.auto.tuning import Tuning
 from asktell.search.history import History
-from asktell.search.strategy import Memo, Proposal
+from asktell.search.strategy import Memo, Proposal, restored, stored
 from asktell.search.threads import one_blas_thread
 from asktell.settings import check_range
 
-MOST_TRIALS = 1_000
+MOST_CANDIDATES = 1_000  # by default, which keeps a proposal quick with many variables
+POPULATION_RANGE = (4, 20_000)  # a mutation takes four members; the top is far above real use
+TRIALS_RANGE = (1, 10_000)  # the top bounds the memory that a proposal takes
+NEARBY_MODELS = 2  # rows are kept for twice the largest model, since the best point moves
+
+# The trust region. Its new radius is a multiple of the last step's length.
+GROWTH = 2  # after a success, the usual doubling
+RADIUS_MEMORY = 0.7  # of the old radius at least, so that a short success does not collapse it
+SHRINKAGE = 0.6  # after a failure; mild, since the new point improves the model too
+NEAR_MISS_SHRINKAGE = 0.9  # after a better value that breaks a constraint, which a step may mend
+NEAR_MISS_SUCCESS = 0.4  # such a step counts as this much of a success
+SUCCESS_RATE = 0.15  # the success of local steps is averaged over about seven of them
+
+# The keys in study files, which must stay as they are for those files to resume.
+CYCLE_KEY = "epoch"
+DESIGN_KEY = "opening"
+STORED_KEYS = {"initial_design": DESIGN_KEY, "initial_spread": "opening_spread"}
 
 
 @dataclass(frozen=True)
@@ -26,85 +42,111 @@ class Options:
     """
 
     population: int | None = None
-    trials: int | None = None  # for each proposal
+    trials: int | None = None  # the candidates that are bred for each proposal
 
     def __post_init__(self) -> None:
-        check_range("population", self.population, 4, 20_000)
-        check_range("trials", self.trials, 1, 10 * MOST_TRIALS)
+        check_range("population", self.population, *POPULATION_RANGE)
+        check_range("trials", self.trials, *TRIALS_RANGE)
 
-    def trial_count(self, history: History, tuning: Tuning) -> int:
-        return self.trials or min(tuning.trials * history.space.dimension, MOST_TRIALS)
+    def candidate_count(self, history: History, tuning: Tuning) -> int:
+        return self.trials or min(tuning.candidates * history.space.dimension, MOST_CANDIDATES)
 
 
 class Auto:
+    """Differential evolution in which local surrogates choose what is run.
+
+    A run costs far more than a prediction, so each proposal weighs many candidates and runs one.
+    The search works in the unit cube, in cycles (`cycle.py`) that each go as follows.
+
+    1. A small Latin hypercube gives the first results (`initial_design.py`). The best results of
+       the cycle are its population. There are no generations, so no worker waits for another.
+    2. Each later proposal (`infill.py`) fits surrogates to the results nearest the best point
+       (`surrogates.py`): radial basis functions for the objective and the constraints
+       (`model.py`), and a classifier for where runs fail (`failure_boundary.py`). Penalty values
+       count as failures (`penalties.py`).
+    3. It then either minimizes the model in a trust region (`local_step.py`), or breeds candidates
+       from the population (`breeding.py`) and takes the one that best combines a good prediction
+       with distance from finished and running trials. The more often the local step succeeds, the
+       more often it is taken.
+    4. Each fit adapts a metric in which narrow valleys become round (`metric.py`). If the model
+       predicts left-out points badly, the objective counts as rough, and a smoothed model is used.
+    5. A cycle ends when it has converged, has stalled or cannot catch up with an earlier one. The
+       next begins across the whole cube, or from the best point so far.
+
+    `mixed.py` adapts this to discrete variables, and `front.py` to several objectives. Each part
+    cites its sources, and docs/search.md measures what the parts are worth.
+    """
+
     version = 3
     tuning = Tuning()
 
     def __init__(self, options: Options) -> None:
         self._options = options
-        self._epoch = Epoch()
+        self._cycle = Cycle()
 
     @property
     def state(self) -> dict[str, Any]:
-        return vars(self._epoch) | {"opening": vars(self._epoch.opening)}
+        fields = vars(self._cycle) | {"initial_design": vars(self._cycle.initial_design)}
+        return stored(fields, STORED_KEYS)
 
     @state.setter
     def state(self, state: dict[str, Any]) -> None:
-        self._epoch = replace(Epoch(**state), opening=Opening(**state["opening"]))
+        cycle = Cycle(**restored(state, STORED_KEYS))
+        self._cycle = replace(cycle, initial_design=InitialDesign(**state[DESIGN_KEY]))
 
     def members(self, history: History) -> list[int]:
-        return self._epoch.members if len(self._epoch.members) == self._population(history) else []
+        return self._cycle.members if len(self._cycle.members) == self._population(history) else []
 
     def propose(self, history: History, rng: np.random.Generator) -> Proposal:
         tuning, size = self.tuning, self._population(history)
         with one_blas_thread(), np.errstate(all="ignore"):
-            if tuning.restarts and self._epoch.is_over(history, tuning, size):
+            if tuning.restarts and self._cycle.is_over(history, tuning, size):
                 self.restart(history, rng)
-            epoch = self._epoch
-            epoch.opening.plan(history, tuning, rng)
-            planned = epoch.wants_planned_point(history)
-            if planned or not epoch.can_search(history):
-                proposal = Proposal(epoch.opening.next_point(history, rng, planned=planned))
+            cycle = self._cycle
+            cycle.initial_design.plan(history, tuning, rng)
+            planned = cycle.wants_planned_point(history)
+            if planned or not cycle.can_search(history):
+                proposal = Proposal(cycle.initial_design.next_point(history, rng, planned=planned))
             else:
-                step = Step(history, epoch, tuning, rng, size)
-                proposal = step.propose(self._options.trial_count(history, tuning))
-        proposal.memo = {"epoch": epoch.number, **(proposal.memo or {})}
+                infill = Infill(history, cycle, tuning, rng, size)
+                proposal = infill.propose(self._options.candidate_count(history, tuning))
+        proposal.memo = {CYCLE_KEY: cycle.number, **(proposal.memo or {})}
         return proposal
 
     def observe(self, history: History, row: int, memo: Memo | None) -> None:
-        epoch, has_failed = self._epoch, history.failed(row)
-        if memo and memo["epoch"] != epoch.number:
+        cycle, has_failed = self._cycle, history.failed(row)
+        if memo and memo[CYCLE_KEY] != cycle.number:
             if not has_failed and (
-                epoch.incumbent is None or history.rank(row) < history.rank(epoch.incumbent)
+                cycle.incumbent is None or history.rank(row) < history.rank(cycle.incumbent)
             ):
-                epoch.incumbent = row
+                cycle.incumbent = row
             return
         if memo and "step" in memo:
-            self._judge_local_step(history, row, memo)
-        epoch.caution = self.tuning.next_caution(epoch.caution, has_failed)
-        most_nearby = 2 * model_size(history.space.dimension, self.tuning, smoothed=True)
-        epoch.admit(history, row, self._population(history), most_nearby)
+            self._update_trust_region(history, row, memo)
+        cycle.caution = self.tuning.next_caution(cycle.caution, has_failed)
+        most_nearby = NEARBY_MODELS * model_size(
+            history.space.dimension, self.tuning, smoothed=True
+        )
+        cycle.admit(history, row, self._population(history), most_nearby)
         if memo is None:  # results from outside say nothing of this search's progress
-            epoch.imported += 1
-            epoch.idle = epoch.best_idle = epoch.fruitless_changes = 0
+            cycle.imported += 1
+            cycle.idle = cycle.best_idle = cycle.fruitless_changes = 0
 
     def restart(self, history: History, rng: np.random.Generator) -> None:
-        self._epoch = self._epoch.successor(history, self.tuning, rng)
+        self._cycle = self._cycle.successor(history, self.tuning, rng)
 
     def _population(self, history: History) -> int:
-        return self._options.population or int(self.tuning.population * history.space.dimension + 2)
+        return self._options.population or self.tuning.population_size(history.space.dimension)
 
-    def _judge_local_step(self, history: History, row: int, memo: Memo) -> None:
-        epoch, kind, length = self._epoch, memo["kind"], memo["step"]
+    def _update_trust_region(self, history: History, row: int, memo: Memo) -> None:
+        cycle, kind, length = self._cycle, memo["kind"], memo["step"]
         now, before = history.rank(row), history.rank(memo["from"])
         if now < before:
-            epoch.local_success += 0.15 * (1 - epoch.local_success)
-            epoch.radii[kind] = max(2 * length, 0.7 * epoch.radii.get(kind, 0))
-        elif (
-            now[1] < before[1]
-        ):  # a better value that misses a constraint: the next step may mend it
-            epoch.local_success += 0.15 * (0.4 - epoch.local_success)
-            epoch.radii[kind] = 0.9 * length
+            cycle.local_success += SUCCESS_RATE * (1 - cycle.local_success)
+            cycle.radii[kind] = max(GROWTH * length, RADIUS_MEMORY * cycle.radii.get(kind, 0))
+        elif now[1] < before[1]:  # a better value that misses a constraint
+            cycle.local_success += SUCCESS_RATE * (NEAR_MISS_SUCCESS - cycle.local_success)
+            cycle.radii[kind] = NEAR_MISS_SHRINKAGE * length
         else:
-            epoch.local_success += 0.15 * (0 - epoch.local_success)
-            epoch.radii[kind] = 0.6 * length
+            cycle.local_success += SUCCESS_RATE * (0 - cycle.local_success)
+            cycle.radii[kind] = SHRINKAGE * length

@@ -1,4 +1,8 @@
-"""Rising transforms of the objective, one of which usually makes it nearly quadratic."""
+"""Rising transforms of the objective, one of which usually makes it nearly quadratic.
+
+They are the shifted powers of G. Box and D. Cox, "An Analysis of Transformations" (1964), and are
+compared by likelihood as in that paper.
+"""
 
 from dataclasses import dataclass
 
@@ -6,7 +10,10 @@ import numpy as np
 
 from asktell.problem.space import Floats
 
-POWERS = (0.0, 0.5, 2.0)  # 0 stands for the logarithm
+POWERS = (0.0, 0.5, 2.0)  # for exponential, quartic and cone-like growth; 0 is the logarithm
+SMALL_SHIFT = 0.3  # of the spread of the best n + 1 values, for a minimum that is nearly reached
+LEAST_SHIFT = 1e-12  # keeps the logarithm of the best value finite
+MOST_EXPONENT = 300  # keeps a wild prediction from overflowing
 
 
 @dataclass(frozen=True)
@@ -25,7 +32,7 @@ class Warp:
 
     def inverse(self, w: Floats) -> Floats:
         if self.power == 0:
-            return np.exp(np.minimum(w, 300)) - self.shift
+            return np.exp(np.minimum(w, MOST_EXPONENT)) - self.shift
         y: Floats = np.sign(w) * np.abs(w * self.power) ** (1 / self.power) - self.shift
         return y
 
@@ -41,5 +48,5 @@ class Warp:
 def candidate_warps(y: Floats, dimension: int) -> list[Warp]:
     """The shift stands for how far below the best value the minimum lies: a little, or a lot."""
     ordered = np.sort(y)
-    shifts = (0.3 * ordered[min(dimension, len(y) - 1)], ordered[len(y) // 2])
-    return [Warp(), *(Warp(power, shift + 1e-12) for shift in shifts for power in POWERS)]
+    shifts = (SMALL_SHIFT * ordered[min(dimension, len(y) - 1)], ordered[len(y) // 2])
+    return [Warp(), *(Warp(power, shift + LEAST_SHIFT) for shift in shifts for power in POWERS)]

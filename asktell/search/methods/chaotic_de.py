@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from asktell.search.methods.de import Classic
-from asktell.search.parts.control import Rule
 from asktell.search.parts.evolution import Recipe
-from asktell.search.parts.population import Errand, Part, Population, Result
+from asktell.search.parts.parameter_control import Rule
+from asktell.search.parts.population import EvaluatedPoint, LocalSearch, Part, Population
 
 
 @dataclass(frozen=True)
@@ -35,9 +35,11 @@ class Polish(Part):
 
     def between_generations(self, population: Population) -> None:
         if population.state.generations:
-            population.send(self, [population.best()])
+            population.start_local_search(self, [population.best()])
 
-    def errand(self, start: list[Result], rng: np.random.Generator, **given: Any) -> Errand:
+    def local_search(
+        self, start: list[EvaluatedPoint], rng: np.random.Generator, **given: Any
+    ) -> LocalSearch:
         best, n = start[0], len(start[0].point)
         chaos = itertools.islice(lozi(*rng.uniform(0, 0.1, 2).tolist()), 100, None)
         for _ in range(self.budget):
@@ -46,7 +48,7 @@ class Polish(Part):
             best = min(best, *(yield (best.point + move)[None]))
         return [best]
 
-    def conclude(self, population: Population, found: list[Result], **given: Any) -> None:
+    def conclude(self, population: Population, found: list[EvaluatedPoint], **given: Any) -> None:
         members = population.state.members
         slot = population.order(members)[0]
         members[slot] = min(members[slot], found[0].row, key=population.rank)

@@ -7,8 +7,15 @@ from asktell.search.methods.method import Method, variant_of
 from asktell.search.operators import halfway_to_bounds, is_inside, redrawn
 from asktell.search.parts.differential import RETRIES
 from asktell.search.parts.evolution import Recipe
-from asktell.search.parts.local import nelder_mead, sqp
-from asktell.search.parts.population import Breeding, Errand, Offspring, Part, Population, Result
+from asktell.search.parts.local_solvers import nelder_mead, sqp
+from asktell.search.parts.population import (
+    Breeding,
+    EvaluatedPoint,
+    LocalSearch,
+    Offspring,
+    Part,
+    Population,
+)
 from asktell.search.parts.survival import Pooled
 from asktell.search.strategy import Memo
 
@@ -88,13 +95,13 @@ class Interpolation(Breeding):
 
 
 class OnNewBest(Part):
-    """Starts its errand from the members, best first, whenever a trial beats them all."""
+    """Starts its local search from the members, best first, whenever a trial beats them all."""
 
     def notice(self, population: Population, row: int, memo: Memo, has_won: bool) -> None:
         if has_won and population.rank(row) < population.rank(population.state.leaders[0]):
-            population.send(self, population.best_first(population.state.members))
+            population.start_local_search(self, population.best_first(population.state.members))
 
-    def conclude(self, population: Population, found: list[Result], **given: Any) -> None:
+    def conclude(self, population: Population, found: list[EvaluatedPoint], **given: Any) -> None:
         super().conclude(population, found)
         population.promote()
 
@@ -104,7 +111,9 @@ class Simplex(OnNewBest):
     tolerance: float
     budget: int
 
-    def errand(self, start: list[Result], rng: np.random.Generator, **given: Any) -> Errand:
+    def local_search(
+        self, start: list[EvaluatedPoint], rng: np.random.Generator, **given: Any
+    ) -> LocalSearch:
         return nelder_mead(start[: len(start[0].point) + 1], self.tolerance, self.budget)
 
 
@@ -113,7 +122,9 @@ class Gradient(OnNewBest):
     step: float
     budget: int
 
-    def errand(self, start: list[Result], rng: np.random.Generator, **given: Any) -> Errand:
+    def local_search(
+        self, start: list[EvaluatedPoint], rng: np.random.Generator, **given: Any
+    ) -> LocalSearch:
         return sqp(start[0], self.step, self.budget)
 
 
@@ -123,7 +134,9 @@ class Scatter(OnNewBest):
 
     count: int
 
-    def errand(self, start: list[Result], rng: np.random.Generator, **given: Any) -> Errand:
+    def local_search(
+        self, start: list[EvaluatedPoint], rng: np.random.Generator, **given: Any
+    ) -> LocalSearch:
         mean = start[0].point
         size = mean * (1 - mean) / np.maximum((mean - start[-1].point) ** 2, 1e-30) - 1
         # Below 1 the density would pile up on the bounds.

@@ -8,10 +8,10 @@ from asktell.errors import InputError
 from asktell.search.filter import PredictorName
 from asktell.search.methods.method import Method
 from asktell.search.operators import BoundsName, CrossoverName
-from asktell.search.parts.control import Dither, Preset, Rule
 from asktell.search.parts.differential import Differential
 from asktell.search.parts.evolution import Recipe
 from asktell.search.parts.mutation import MutationName, named
+from asktell.search.parts.parameter_control import Dither, Preset, Rule
 
 
 @dataclass(frozen=True)

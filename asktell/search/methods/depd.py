@@ -7,12 +7,12 @@ import numpy as np
 from asktell.problem.space import Floats
 from asktell.search.methods.method import Method, variant_of
 from asktell.search.operators import BoundsName
-from asktell.search.parts.control import Preset, Rule
 from asktell.search.parts.differential import Differential
 from asktell.search.parts.evolution import Recipe
-from asktell.search.parts.local import nelder_mead
+from asktell.search.parts.local_solvers import nelder_mead
 from asktell.search.parts.mutation import Mutation, Scale
-from asktell.search.parts.population import Errand, Part, Population, Result
+from asktell.search.parts.parameter_control import Preset, Rule
+from asktell.search.parts.population import EvaluatedPoint, LocalSearch, Part, Population
 from asktell.search.parts.survival import OneToOne
 from asktell.search.strategy import Memo
 
@@ -85,12 +85,14 @@ class Auxiliary(Part):
     def between_generations(self, population: Population) -> None:
         if not population.state.generations:
             population.notes["auxiliary"] = [None] * population.size
-            population.send(self, population.state.members)
+            population.start_local_search(self, population.state.members)
 
-    def errand(self, start: list[Result], rng: np.random.Generator, **given: Any) -> Errand:
+    def local_search(
+        self, start: list[EvaluatedPoint], rng: np.random.Generator, **given: Any
+    ) -> LocalSearch:
         return (yield rng.random((len(start), len(start[0].point))))
 
-    def conclude(self, population: Population, found: list[Result], **given: Any) -> None:
+    def conclude(self, population: Population, found: list[EvaluatedPoint], **given: Any) -> None:
         members = population.state.members
         for slot, result in enumerate(found):
             members[slot], loser = population.best_first([members[slot], result.row])
@@ -111,10 +113,12 @@ class Descent(Part):
     tolerance: float
     budget: int
 
-    def errand(self, start: list[Result], rng: np.random.Generator, **given: Any) -> Errand:
+    def local_search(
+        self, start: list[EvaluatedPoint], rng: np.random.Generator, **given: Any
+    ) -> LocalSearch:
         return nelder_mead(start, self.tolerance, self.budget)
 
-    def conclude(self, population: Population, found: list[Result], **given: Any) -> None:
+    def conclude(self, population: Population, found: list[EvaluatedPoint], **given: Any) -> None:
         if not found or found[0].violation:
             return
         minima, near = population.notes.setdefault("minima", []), SAME_MINIMUM * self.tolerance
@@ -140,7 +144,9 @@ class Exchange(Part):
             return
         slots = population.order(members)[:: 1 if self.of_best else -1]
         if self.descent:
-            population.send(self.descent, [members[slot] for slot in slots[: self.n + 1]])
+            population.start_local_search(
+                self.descent, [members[slot] for slot in slots[: self.n + 1]]
+            )
         spares = [row for row in notes["auxiliary"] if row is not None and row not in members]
         for slot, row in zip(slots[: self.count], population.best_first(spares), strict=False):
             members[slot] = row

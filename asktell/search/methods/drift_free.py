@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from asktell.problem.space import Floats
 from asktell.search.methods.method import Method
 from asktell.search.operators import BoundsName
-from asktell.search.parts.control import Preset
 from asktell.search.parts.differential import Differential
 from asktell.search.parts.evolution import Recipe
 from asktell.search.parts.mutation import Mutation, Scale
+from asktell.search.parts.parameter_control import Preset
 from asktell.search.parts.population import Population
 
 

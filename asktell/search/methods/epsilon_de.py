@@ -6,8 +6,8 @@ import numpy as np
 
 from asktell.search.methods.de import Classic
 from asktell.search.operators import CrossoverName
-from asktell.search.parts.control import Rule
 from asktell.search.parts.evolution import Recipe
+from asktell.search.parts.parameter_control import Rule
 from asktell.search.parts.population import Part, Population
 from asktell.search.parts.survival import OneToOne
 

@@ -7,11 +7,11 @@ import numpy as np
 from asktell.problem.space import Floats
 from asktell.search.methods.method import Method
 from asktell.search.operators import BoundsName
-from asktell.search.parts.control import Control
 from asktell.search.parts.differential import Differential
 from asktell.search.parts.evolution import Recipe
 from asktell.search.parts.mutation import Mutation, Scale
-from asktell.search.parts.population import Errand, Part, Population, Result
+from asktell.search.parts.parameter_control import ParameterControl
+from asktell.search.parts.population import EvaluatedPoint, LocalSearch, Part, Population
 from asktell.search.strategy import Memo
 
 
@@ -43,7 +43,7 @@ class FromBetter(Mutation):
         return points[base], F * (points[a] - points[b])
 
 
-class LearntCR(Control):
+class LearntCR(ParameterControl):
     """F is uniform for each coordinate. CR is normal, fitted to the last generation's gains."""
 
     def begin_generation(self, population: Population) -> None:
@@ -81,7 +81,7 @@ class Scout(Part):
         idle = population.notes.setdefault("idle", [0] * population.size)
         slot = max(sorted(population.order(members)[1:]), key=idle.__getitem__)
         if idle[slot] > self.limit:
-            population.send(self, members, slot=slot)
+            population.start_local_search(self, members, slot=slot)
 
     def notice(self, population: Population, row: int, memo: Memo, has_won: bool) -> None:
         idle, has_gained = (
@@ -90,11 +90,13 @@ class Scout(Part):
         )
         idle[memo["slot"]] = 0 if has_gained else idle[memo["slot"]] + 1
 
-    def errand(self, start: list[Result], rng: np.random.Generator, **given: Any) -> Errand:
+    def local_search(
+        self, start: list[EvaluatedPoint], rng: np.random.Generator, **given: Any
+    ) -> LocalSearch:
         points = np.array([member.point for member in start])
         return (yield rng.uniform(points.min(axis=0), points.max(axis=0))[None])
 
-    def conclude(self, population: Population, found: list[Result], **given: Any) -> None:
+    def conclude(self, population: Population, found: list[EvaluatedPoint], **given: Any) -> None:
         members, slot = population.state.members, given["slot"]
         if found and members[slot] != population.best():
             members[slot], population.notes["idle"][slot] = found[0].row, 0

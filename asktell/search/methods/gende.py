@@ -3,9 +3,9 @@ from dataclasses import dataclass
 
 from asktell.search.methods.de import Classic
 from asktell.search.operators import BoundsName
-from asktell.search.parts.control import Rule
 from asktell.search.parts.evolution import Recipe
 from asktell.search.parts.mating import elite_and_lucky
+from asktell.search.parts.parameter_control import Rule
 from asktell.search.parts.survival import Pooled
 
 

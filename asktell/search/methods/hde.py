@@ -6,10 +6,10 @@ import numpy as np
 
 from asktell.search.methods.de import Classic
 from asktell.search.operators import BoundsName
-from asktell.search.parts.control import Rule
 from asktell.search.parts.evolution import Recipe
-from asktell.search.parts.local import gradient
-from asktell.search.parts.population import Errand, Part, Population, Result
+from asktell.search.parts.local_solvers import gradient
+from asktell.search.parts.parameter_control import Rule
+from asktell.search.parts.population import EvaluatedPoint, LocalSearch, Part, Population
 
 HALVINGS = 5
 APART = 0.01  # of the cube: a coordinate this far from the best member's counts as diverse
@@ -41,9 +41,11 @@ class Acceleration(Part):
     def between_generations(self, population: Population) -> None:
         if population.has_stalled("best"):
             ranked = population.best_first(population.state.members)
-            population.send(self, [ranked[0], ranked[len(ranked) // 2]])
+            population.start_local_search(self, [ranked[0], ranked[len(ranked) // 2]])
 
-    def errand(self, start: list[Result], rng: np.random.Generator, **given: Any) -> Errand:
+    def local_search(
+        self, start: list[EvaluatedPoint], rng: np.random.Generator, **given: Any
+    ) -> LocalSearch:
         best, median = start
         slope = yield from gradient(best, self.step)
         # The paper's first step is the gradient itself, whose length depends on the units.
@@ -54,7 +56,7 @@ class Acceleration(Part):
                 return [found]
         return []
 
-    def conclude(self, population: Population, found: list[Result], **given: Any) -> None:
+    def conclude(self, population: Population, found: list[EvaluatedPoint], **given: Any) -> None:
         super().conclude(population, found)
         population.notes["best"] = population.best()
 
@@ -69,12 +71,14 @@ class Migration(Part):
         ranked = population.best_first(population.state.members)
         points = population.history.points[ranked]
         if np.mean(np.abs(points[1:] - points[0]) > APART) < self.least_diversity:
-            population.send(self, ranked[1:])
+            population.start_local_search(self, ranked[1:])
 
-    def errand(self, start: list[Result], rng: np.random.Generator, **given: Any) -> Errand:
+    def local_search(
+        self, start: list[EvaluatedPoint], rng: np.random.Generator, **given: Any
+    ) -> LocalSearch:
         return (yield rng.random((len(start), len(start[0].point))))
 
-    def conclude(self, population: Population, found: list[Result], **given: Any) -> None:
+    def conclude(self, population: Population, found: list[EvaluatedPoint], **given: Any) -> None:
         members = population.state.members
         for slot, result in zip(population.order(members)[1:], found, strict=False):
             members[slot] = result.row

@@ -2,9 +2,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from asktell.search.methods.de import Classic
-from asktell.search.parts.control import Rule
 from asktell.search.parts.evolution import Recipe
 from asktell.search.parts.mutation import MutationName
+from asktell.search.parts.parameter_control import Rule
 from asktell.search.parts.population import Part, Population
 
 

@@ -2,10 +2,10 @@ from dataclasses import dataclass
 
 from asktell.search.methods.method import Method
 from asktell.search.operators import BoundsName, CrossoverName
-from asktell.search.parts.control import Control
 from asktell.search.parts.differential import Differential
 from asktell.search.parts.evolution import Recipe
 from asktell.search.parts.mutation import Differences, Scale
+from asktell.search.parts.parameter_control import ParameterControl
 from asktell.search.parts.population import Population
 from asktell.search.parts.survival import OneToOne
 from asktell.search.strategy import Memo
@@ -32,7 +32,7 @@ class JDE(Method):
 
 
 @dataclass(frozen=True)
-class Inherited(Control):
+class Inherited(ParameterControl):
     F: float
     CR: float
     redraw_rate: float

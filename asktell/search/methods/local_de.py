@@ -6,10 +6,10 @@ import numpy as np
 
 from asktell.search.methods.de import Classic
 from asktell.search.operators import BoundsName
-from asktell.search.parts.control import Rule
 from asktell.search.parts.evolution import Recipe
-from asktell.search.parts.local import sqp
-from asktell.search.parts.population import Errand, Part, Population, Result
+from asktell.search.parts.local_solvers import sqp
+from asktell.search.parts.parameter_control import Rule
+from asktell.search.parts.population import EvaluatedPoint, LocalSearch, Part, Population
 
 
 @dataclass(frozen=True)
@@ -41,11 +41,13 @@ class Rescue(Part):
     def between_generations(self, population: Population) -> None:
         if population.has_stalled("best") and population.state.generations > self.warm_up:
             slot = population.random_slot()
-            population.send(self, [population.state.members[slot]], slot=slot)
+            population.start_local_search(self, [population.state.members[slot]], slot=slot)
 
-    def errand(self, start: list[Result], rng: np.random.Generator, **given: Any) -> Errand:
+    def local_search(
+        self, start: list[EvaluatedPoint], rng: np.random.Generator, **given: Any
+    ) -> LocalSearch:
         return sqp(start[0], self.step, self.budget)
 
-    def conclude(self, population: Population, found: list[Result], **given: Any) -> None:
+    def conclude(self, population: Population, found: list[EvaluatedPoint], **given: Any) -> None:
         if found and population.rank(found[0].row) < population.rank(population.best()):
             population.notes["best"] = population.state.members[given["slot"]] = found[0].row

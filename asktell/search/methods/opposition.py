@@ -6,10 +6,10 @@ import numpy as np
 
 from asktell.search.methods.de import Classic
 from asktell.search.operators import BoundsName
-from asktell.search.parts.control import Rule, between
 from asktell.search.parts.evolution import Recipe
 from asktell.search.parts.mutation import MutationName
-from asktell.search.parts.population import Errand, Part, Population, Result
+from asktell.search.parts.parameter_control import Rule, between
+from asktell.search.parts.population import EvaluatedPoint, LocalSearch, Part, Population
 from asktell.search.parts.survival import OneToOne
 
 
@@ -58,16 +58,18 @@ class Jump(Part):
     def between_generations(self, population: Population) -> None:
         is_first = not population.state.generations
         if is_first or population.rng.random() < between(self.rate, population.progress):
-            population.send(self, population.state.members, in_cube=is_first)
+            population.start_local_search(self, population.state.members, in_cube=is_first)
 
-    def errand(self, start: list[Result], rng: np.random.Generator, **given: Any) -> Errand:
+    def local_search(
+        self, start: list[EvaluatedPoint], rng: np.random.Generator, **given: Any
+    ) -> LocalSearch:
         points = np.array([member.point for member in start])
         low, high = (0, 1) if given["in_cube"] else (points.min(axis=0), points.max(axis=0))
         mirrored = rng.uniform(low, high, points.shape) if self.is_random else low + high - points
         results = yield mirrored
         return list(map(min, start, results)) if self.is_paired else results
 
-    def conclude(self, population: Population, found: list[Result], **given: Any) -> None:
+    def conclude(self, population: Population, found: list[EvaluatedPoint], **given: Any) -> None:
         if not self.is_paired:
             return super().conclude(population, found)
         for slot, result in enumerate(found):

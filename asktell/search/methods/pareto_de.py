@@ -6,9 +6,9 @@ from typing import Literal
 
 from asktell.search.methods.de import Classic
 from asktell.search.operators import BoundsName
-from asktell.search.parts.control import Rule
 from asktell.search.parts.evolution import Recipe
 from asktell.search.parts.mutation import MutationName
+from asktell.search.parts.parameter_control import Rule
 from asktell.search.parts.survival import Dominance, PooledFronts
 
 

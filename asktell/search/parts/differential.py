@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 from asktell.search import operators
 from asktell.search.operators import BoundsName, CrossoverName
-from asktell.search.parts.control import Control
 from asktell.search.parts.mutation import Mutation
+from asktell.search.parts.parameter_control import ParameterControl
 from asktell.search.parts.population import Breeding, Offspring, Population
 from asktell.search.strategy import Memo
 
@@ -15,7 +15,7 @@ RETRIES = 50
 @dataclass
 class Differential(Breeding):
     mutation: Mutation
-    control: Control
+    control: ParameterControl
     crossover: CrossoverName
     bounds: BoundsName
 

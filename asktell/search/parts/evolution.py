@@ -13,17 +13,21 @@ import numpy as np
 
 from asktell.problem.space import Floats
 from asktell.search import choices
-from asktell.search.filter import Filter, Sieve
+from asktell.search.filter import Filter, Screening
 from asktell.search.history import History
-from asktell.search.parts.errands import Errands
+from asktell.search.parts.local_searches import LocalSearches
 from asktell.search.parts.mating import everyone
-from asktell.search.parts.population import Breeding, Offspring, Part, Population, State
+from asktell.search.parts.population import Breeding, Offspring, Part, Population, PopulationState
 from asktell.search.parts.survival import OneToOne, Survival
 from asktell.search.repair import repaired
-from asktell.search.strategy import Memo, Proposal
+from asktell.search.strategy import Memo, Proposal, restored, stored
 
 COLLAPSED = 1e-15  # a population this narrow is restarted
 LEVELLED = 1e-6  # and so is one this narrow whose values are all the same
+
+# The keys in study files, which must stay as they are for those files to resume.
+LOCAL_SEARCH_KEY = "errand"
+STORED_KEYS = {"local_searches": "errands", "initial_points": "opened"}
 
 
 @dataclass(frozen=True)
@@ -48,27 +52,27 @@ class Evolution:
     def __init__(self, recipe: Recipe, size: int, filter: Filter | None) -> None:
         self._recipe, self._size, self._filter = recipe, size, filter
         self._parts = [recipe.survival, recipe.breeding, *recipe.extras]
-        self._adopt(State())
+        self._adopt(PopulationState())
 
     @property
     def state(self) -> dict[str, Any]:
-        return vars(self._population.state)
+        return stored(vars(self._population.state), STORED_KEYS)
 
     @state.setter
     def state(self, state: dict[str, Any]) -> None:
-        self._adopt(State(**state))
+        self._adopt(PopulationState(**restored(state, STORED_KEYS)))
 
     def members(self, history: History) -> list[int]:
         state = self._population.state
         return state.members if len(state.members) >= self._size and not state.epsilon else []
 
     def restart(self, history: History, rng: np.random.Generator) -> None:
-        self._adopt(State(restarts=self._population.state.restarts + 1))
+        self._adopt(PopulationState(restarts=self._population.state.restarts + 1))
 
     def observe(self, history: History, row: int, memo: Memo | None) -> None:
         population, survival = self._population, self._recipe.survival
         population.history, state = history, population.state
-        if memo and (memo["restarts"] != state.restarts or "errand" in memo):
+        if memo and (memo["restarts"] != state.restarts or LOCAL_SEARCH_KEY in memo):
             return
         if memo and "slot" in memo:
             has_won = survival.admit(population, row, memo)
@@ -78,23 +82,26 @@ class Evolution:
                 population.promote()
         elif len(state.members) < self._size:
             state.members.append(row)
-            state.opened += memo is None
+            state.initial_points += memo is None
         else:
             survival.welcome(population, row)
 
     def propose(self, history: History, rng: np.random.Generator) -> Proposal:
-        population, sieve = self._population, None
+        population, screening = self._population, None
         population.history, population.rng, state = history, rng, population.state
-        if self._is_opening():
-            state.opened += 1
+        if self._is_initializing():
+            state.initial_points += 1
             point = rng.random((1, history.space.dimension))
             if history.problem.on_variables:
                 point = repaired(history.problem, point, rng.uniform(0, 0.5))
             return Proposal(point[0], {"restarts": state.restarts})
         while True:
-            if state.errands and (asked := self._errands.next_point(population)) is not None:
-                memo = {"restarts": state.restarts, "errand": True}
-                return Proposal(asked, memo, filtered=sieve.bred if sieve else 0)
+            if (
+                state.local_searches
+                and (asked := self._local_searches.next_point(population)) is not None
+            ):
+                memo = {"restarts": state.restarts, LOCAL_SEARCH_KEY: True}
+                return Proposal(asked, memo, filtered=screening.bred if screening else 0)
             if state.is_converged:
                 self.restart(history, rng)
                 return self.propose(history, rng)
@@ -103,23 +110,25 @@ class Evolution:
             elif not self._filter:
                 slot = state.turns.pop()
                 return self._take(self._breed(slot, 1)[0], slot)
-            elif proposal := self._sift(sieve := sieve or Sieve(self._filter, history)):
+            elif proposal := self._filtered_turn(
+                screening := screening or Screening(self._filter, history)
+            ):
                 return proposal
 
-    def _adopt(self, state: State) -> None:
+    def _adopt(self, state: PopulationState) -> None:
         self._population = Population(state, self._size, self._recipe.islands)
-        self._errands = Errands(self._parts)
+        self._local_searches = LocalSearches(self._parts)
 
-    def _is_opening(self) -> bool:
+    def _is_initializing(self) -> bool:
         state, history = self._population.state, self._population.history
         return not state.generations and (
-            state.opened < self._size
+            state.initial_points < self._size
             or len(state.members) < self._recipe.least
             or all(map(history.failed, state.members))
         )
 
     def _advance(self) -> None:
-        """Give the next part its say, or after the last one begin a generation."""
+        """Call the next part's `between_generations`, or after the last begin a generation."""
         population, state = self._population, self._population.state
         if state.stage < len(self._parts):
             state.stage += 1
@@ -137,14 +146,14 @@ class Evolution:
             values = population.history.objectives[state.parents]
             state.is_converged |= bool(width < COLLAPSED or (values == values[0]).all())
 
-    def _sift(self, sieve: Sieve) -> Proposal | None:
-        """Take a turn. None if its trials are dropped, and the sieve is willing to go on."""
+    def _filtered_turn(self, screening: Screening) -> Proposal | None:
+        """Breed for the next slot. None if the filter drops those trials and asks for more."""
         state = self._population.state
         slot = state.turns.pop()
-        brood = self._breed(slot, sieve.trials)
+        brood = self._breed(slot, screening.trials)
         points = np.array([offspring.point for offspring in brood])
-        pick = sieve.judge(points, state.parents[slot], state.members, state.notes["slopes"])
-        return sieve.offer(self._take(brood[pick], slot))
+        pick = screening.judge(points, state.parents[slot], state.members, state.notes["slopes"])
+        return screening.offer(self._take(brood[pick], slot))
 
     def _breed(self, slot: int, count: int) -> list[Offspring]:
         population, siblings = self._population, self._population.state.siblings

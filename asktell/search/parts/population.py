@@ -21,8 +21,8 @@ class Offspring(NamedTuple):
 
 
 @dataclass(frozen=True, order=True)
-class Result:
-    """An evaluated point as an errand sees it. The better of two is the smaller."""
+class EvaluatedPoint:
+    """An evaluated point as a local search sees it. The better of two is the smaller."""
 
     violation: float
     value: float
@@ -32,16 +32,16 @@ class Result:
 
 
 #: Yields matrices of points, is sent their results, and returns those that matter.
-Errand = Generator[Floats, list[Result], list[Result]]
+LocalSearch = Generator[Floats, list[EvaluatedPoint], list[EvaluatedPoint]]
 
 
 @dataclass
-class State:
+class PopulationState:
     """Plain data. A member is a row of the history, and its place in the list is its slot."""
 
     restarts: int = 0
     #: How many points of the first population have been handed out.
-    opened: int = 0
+    initial_points: int = 0
     members: list[int] = field(default_factory=list)
     #: The members that trials are bred from, and the best of each island among them.
     parents: list[int] = field(default_factory=list)
@@ -51,11 +51,12 @@ class State:
     #: The slots for which this generation has still to breed a trial, last first.
     turns: list[int] = field(default_factory=list)
     siblings: list[list[float]] = field(default_factory=list)
-    #: How many parts have had their say since the last generation.
+    #: How many parts have been called since the last generation.
     stage: int = 0
     #: Violations up to this count as equal.
     epsilon: float = 0.0
-    errands: dict[str, dict[str, Any]] = field(default_factory=dict)
+    #: Those under way, by the class name of their part.
+    local_searches: dict[str, dict[str, Any]] = field(default_factory=dict)
     #: Whatever else the parts must remember, each under its own keys.
     notes: dict[str, Any] = field(default_factory=dict)
     is_converged: bool = False
@@ -65,7 +66,7 @@ class Population:
     history: History
     rng: np.random.Generator
 
-    def __init__(self, state: State, size: int, islands: int) -> None:
+    def __init__(self, state: PopulationState, size: int, islands: int) -> None:
         self.state, self.notes, self.size = state, state.notes, size
         #: Slot s is on island s % islands.
         self.islands = islands
@@ -139,18 +140,18 @@ class Population:
         before, self.notes[key] = self.notes.get(key), self.best()
         return before is not None and self.rank(self.notes[key]) >= self.rank(before)
 
-    def send(self, part: "Part", rows: Sequence[int], **given: Any) -> None:
-        """Start the part's errand from these rows, unless its last one is still under way."""
+    def start_local_search(self, part: "Part", rows: Sequence[int], **given: Any) -> None:
+        """Start the part's local search from these rows, unless its last one is still under way."""
         start = [[*self.history.rank(row), row] for row in rows]
         record = {"start": start, "given": given, "seed": None, "log": [], "awaited": []}
-        self.state.errands.setdefault(type(part).__name__, record)
+        self.state.local_searches.setdefault(type(part).__name__, record)
 
 
 class Part:
     """Parts keep nothing themselves: all they must remember goes into `population.notes`."""
 
     def between_generations(self, population: Population) -> None:
-        """Also called before the first. Serially, an errand ends before the next part is called."""
+        """Also called before the first. Serially, a local search ends before the next part is called."""
 
     def begin_generation(self, population: Population) -> None:
         """The parents have just been promoted."""
@@ -158,13 +159,15 @@ class Part:
     def notice(self, population: Population, row: int, memo: Memo, has_won: bool) -> None:
         """A bred trial has been through selection. `population.rng` is not to be used here."""
 
-    def errand(self, start: list[Result], rng: np.random.Generator, **given: Any) -> Errand:
+    def local_search(
+        self, start: list[EvaluatedPoint], rng: np.random.Generator, **given: Any
+    ) -> LocalSearch:
         """Evaluations outside the generations. It may depend only on its arguments and on what it
         is sent, since that is how it is rebuilt on resuming."""
         raise NotImplementedError
 
-    def conclude(self, population: Population, found: list[Result], **given: Any) -> None:
-        """Take in what the errand returned, less the points that could not be run."""
+    def conclude(self, population: Population, found: list[EvaluatedPoint], **given: Any) -> None:
+        """Take in what the local search returned, less the points that could not be run."""
         for result in found:
             population.displace_worst(result.row)
 

@@ -13,14 +13,14 @@ Rule = Literal["values", "spread"]
 Dither = Literal["trial", "generation", "budget"]
 
 
-class Control(Part):
+class ParameterControl(Part):
     def draw(self, population: Population, slot: int) -> tuple[Scale, float, Memo | None]:
         """F, CR, and what must come back with the result."""
         raise NotImplementedError
 
 
 @dataclass(frozen=True)
-class Preset(Control):
+class Preset(ParameterControl):
     """CR is fixed. F is a number, a range that it moves in as `dither` says, or a rule."""
 
     F: float | Sequence[float] | Rule

@@ -1,4 +1,7 @@
-"""The space-filling points with which a search begins."""
+"""The initial design: the space-filling points with which a cycle of the search begins.
+
+It is a Latin hypercube (M. McKay, R. Beckman and W. Conover, Technometrics 21, 1979).
+"""
 
 import math
 from dataclasses import dataclass
@@ -7,18 +10,26 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from asktell.problem.space import Floats
-from asktell.search.auto.hazard import fit_hazard
-from asktell.search.auto.tuning import Tuning
+from asktell.search.auto.failure_boundary import fit_failure_boundary
+from asktell.search.auto.tuning import TINY, Tuning
 from asktell.search.choices import orderless
 from asktell.search.history import RECENT, History
 from asktell.search.operators import latin_hypercube
 from asktell.search.repair import repaired
 
-CANDIDATES = 20
+EXTRA_POINTS = 2  # beside those per variable, since the smallest model needs n + 2
+BUDGET_DIVISOR = 4  # the design takes at most a quarter of the budget, to leave most for searching
+MOST_PER_VARIABLE = 10  # so that a choice with very many values cannot make the design huge
+SEEDS = 2**32  # the design is stored as a seed, which keeps the state small
+CANDIDATES = 20  # random points, of which the most isolated is taken; enough to avoid clusters
+INSET = 0.25  # of a box's width: its centre keeps this far from the bounds, so little is cut off
+LEAST_LEVELS = 1.5  # a box spans this many steps of a discrete variable, so that it can change
+REPAIR_DEPTH = 0.5  # see `repaired`; deep, so that points do not all land on a constraint
+BOUNDARY_CLEARANCE = 0.7  # keeps near the good points, at -1, while the boundary is still a guess
 
 
 @dataclass
-class Opening:
+class InitialDesign:
     """A Latin hypercube. Its fields are plain data, and part of the stored state."""
 
     #: It covers a box of this width round the point in row `centre`, or else the whole cube.
@@ -33,18 +44,23 @@ class Opening:
     def plan(self, history: History, tuning: Tuning, rng: np.random.Generator) -> None:
         if self.seed is None:
             space, n = history.space, history.space.dimension
-            self.seed = int(rng.integers(2**32))
-            wanted = max(tuning.opening * n + 2, space.levels[space.unordered].max(initial=0))
-            affordable = math.inf if history.remaining is None else history.remaining // 4
-            self.size = int(max(min(wanted, affordable, 10 * n + 10), n + 1))
+            self.seed = int(rng.integers(SEEDS))
+            wanted = max(
+                tuning.initial_design * n + EXTRA_POINTS,
+                space.levels[space.unordered].max(initial=0),
+            )
+            affordable = (
+                math.inf if history.remaining is None else history.remaining // BUDGET_DIVISOR
+            )
+            self.size = int(max(min(wanted, affordable, MOST_PER_VARIABLE * (n + 1)), n + 1))
 
     def next_point(self, history: History, rng: np.random.Generator, *, planned: bool) -> Floats:
-        """The design's next point or, after it and where it cannot be used, one in an empty place."""
+        """The next point of the design if it is `planned` and usable, or else one far from others."""
         n = history.space.dimension
         self.used += 1
         if planned:
             design = latin_hypercube(np.random.default_rng(self.seed), self.size, n)
-            if history.size < self.size:  # bounds are usually drawn round a sensible design
+            if history.size < self.size:  # try the centre: users set bounds round a sensible design
                 design[-1] = 0.5
             point = self._placed(history, rng, design[self.used - 1 : self.used])
             if history.admits(point[0]) and _risks(history, point)[0] <= 0:
@@ -52,8 +68,8 @@ class Opening:
                 return first
         candidates = self._placed(history, rng, rng.random((CANDIDATES, n)))
         forbidden = ~history.problem.allows(history.space.from_unit(candidates))
-        room = history.room_around(candidates)
-        ranked = np.lexsort((-room, _risks(history, candidates), room == 0, forbidden))
+        spacing = history.distance_to_nearest(candidates)
+        ranked = np.lexsort((-spacing, _risks(history, candidates), spacing == 0, forbidden))
         chosen: Floats = candidates[ranked[0]]
         return chosen
 
@@ -65,11 +81,15 @@ class Opening:
             )
             points = np.where(stays, history.points[self.centre], points)
         elif self.centre is not None:
-            centre = np.clip(history.points[self.centre], self.width / 4, 1 - self.width / 4)
+            centre = np.clip(
+                history.points[self.centre], self.width * INSET, 1 - self.width * INSET
+            )
             levels = history.space.levels
-            widths = np.maximum(self.width, np.where(levels > 0, 1.5 / np.maximum(levels, 1), 0))
+            widths = np.maximum(
+                self.width, np.where(levels > 0, LEAST_LEVELS / np.maximum(levels, 1), 0)
+            )
             points = np.clip(centre + widths * (points - 0.5), 0, 1)
-        depth = rng.uniform(0, 0.5, len(points)) if history.problem.on_variables else 0.0
+        depth = rng.uniform(0, REPAIR_DEPTH, len(points)) if history.problem.on_variables else 0.0
         return repaired(history.problem, points, depth)
 
 
@@ -82,8 +102,8 @@ def _risks(history: History, points: Floats) -> Floats:
         return np.zeros(len(points))
     known, z = (2 * orderless(history.space, p) - 1 for p in (history.points[rows], points))
     gaps = cdist(z, known)
-    risks = gaps[:, ~is_bad].min(axis=1) / (gaps[:, is_bad].min(axis=1) + 1e-300) - 1
-    if hazard := fit_hazard(known, is_bad):
-        risks = np.maximum(risks, hazard(z) + 0.7)
+    risks = gaps[:, ~is_bad].min(axis=1) / (gaps[:, is_bad].min(axis=1) + TINY) - 1
+    if failure_boundary := fit_failure_boundary(known, is_bad):
+        risks = np.maximum(risks, failure_boundary(z) + BOUNDARY_CLEARANCE)
     clipped: Floats = np.maximum(risks, 0)
     return clipped

@@ -1,7 +1,8 @@
-"""Local searches and other runs of evaluations, written as generators yet resumable from plain data.
+"""Local searches, written as generators and yet resumable from plain data.
 
-The state keeps an errand's arguments, its seed and the results it has been sent. Sending those
-again rebuilds the generator. While an errand waits for a result, the generations go on.
+Any other evaluations outside the generations, such as a migration, run in the same way. The state
+keeps a search's arguments, its seed and the results that it has been sent. Sending those again
+rebuilds the generator. While a search waits for a result, the generations go on.
 """
 
 import math
@@ -12,20 +13,20 @@ import numpy as np
 
 from asktell.problem.space import Floats
 from asktell.search.history import History
-from asktell.search.parts.population import Errand, Part, Population, Result
+from asktell.search.parts.population import EvaluatedPoint, LocalSearch, Part, Population
 from asktell.search.repair import repaired
 
 PATIENCE = 20  # populations of later trials, after which an awaited result counts as failed
 
 
-class Errands:
+class LocalSearches:
     def __init__(self, parts: Sequence[Part]) -> None:
         self._parts = {type(part).__name__: part for part in parts}
         self._running: dict[str, _Replay] = {}
 
     def next_point(self, population: Population) -> Floats | None:
-        """A new point that an errand asks for, which must become the history's next row."""
-        history, records = population.history, population.state.errands
+        """A new point that a local search asks for, which must become the history's next row."""
+        history, records = population.history, population.state.local_searches
         for name, record in list(records.items()):
             if name not in self._running:
                 if record["seed"] is None:
@@ -46,10 +47,12 @@ class _Replay:
 
     def __init__(self, part: Part, record: dict[str, Any], history: History) -> None:
         self._history = history
-        self.found: list[Result] | None = None
-        start = [Result(v, f, row, history.points[row].copy()) for v, f, row in record["start"]]
+        self.found: list[EvaluatedPoint] | None = None
+        start = [
+            EvaluatedPoint(v, f, row, history.points[row].copy()) for v, f, row in record["start"]
+        ]
         rng = np.random.default_rng(record["seed"])
-        self._errand: Errand = part.errand(start, rng, **record["given"])
+        self._local_search: LocalSearch = part.local_search(start, rng, **record["given"])
         self._step(None)
         for entries in record["log"]:
             self.send(entries)
@@ -58,7 +61,7 @@ class _Replay:
         points = self._history.points
         self._step(
             [
-                Result(violation, value, row, points[row].copy() if row >= 0 else asked)
+                EvaluatedPoint(violation, value, row, points[row].copy() if row >= 0 else asked)
                 for (violation, value, row), asked in zip(entries, self.batch, strict=True)
             ]
         )
@@ -66,14 +69,14 @@ class _Replay:
     def _step(self, results: Any) -> None:
         try:
             with np.errstate(all="ignore"):
-                asked = np.clip(np.nan_to_num(self._errand.send(results), nan=0.5), 0, 1)
+                asked = np.clip(np.nan_to_num(self._local_search.send(results), nan=0.5), 0, 1)
             self.batch = repaired(self._history.problem, asked)
         except StopIteration as end:
             self.found = end.value
 
 
 def _advance(replay: _Replay, record: dict[str, Any], population: Population) -> Floats | None:
-    """Go on until a new point is needed, a result is outstanding, or the errand ends."""
+    """Go on until a new point is needed, a result is outstanding, or the local search ends."""
     history, rows = population.history, record["awaited"]
     while replay.found is None:
         for point in replay.batch[len(rows) :]:

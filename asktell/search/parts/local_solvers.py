@@ -1,4 +1,4 @@
-"""Local searches, as errands."""
+"""The Nelder-Mead and SQP solvers that methods use as local searches."""
 
 import math
 from collections.abc import Generator
@@ -7,10 +7,10 @@ import numpy as np
 from scipy import optimize
 
 from asktell.problem.space import Floats
-from asktell.search.parts.population import Errand, Result
+from asktell.search.parts.population import EvaluatedPoint, LocalSearch
 
 
-def nelder_mead(simplex: list[Result], tolerance: float, budget: int) -> Errand:
+def nelder_mead(simplex: list[EvaluatedPoint], tolerance: float, budget: int) -> LocalSearch:
     """Until the simplex's values agree within `tolerance`. Returns the simplex, best first."""
     simplex = sorted(simplex)
     while budget > 0 and not _agree(simplex[0], simplex[-1], tolerance):
@@ -33,7 +33,7 @@ def nelder_mead(simplex: list[Result], tolerance: float, budget: int) -> Errand:
     return simplex
 
 
-def gradient(at: Result, step: float) -> Generator[Floats, list[Result], Floats]:
+def gradient(at: EvaluatedPoint, step: float) -> Generator[Floats, list[EvaluatedPoint], Floats]:
     """Of the merit, by forward differences. The probes can run side by side."""
     probes = yield at.point + np.diag(np.where(at.point + step > 1, -step, step))
     # Rounding and constraints on variables may have moved the probes.
@@ -44,12 +44,12 @@ def gradient(at: Result, step: float) -> Generator[Floats, list[Result], Floats]
     return slope
 
 
-def merit(result: Result, start: Result) -> float:
+def merit(result: EvaluatedPoint, start: EvaluatedPoint) -> float:
     """What a descent from `start` lowers: the violation if there is any, and else the value."""
     return result.violation if start.violation else result.value
 
 
-def sqp(start: Result, step: float, budget: int) -> Errand:
+def sqp(start: EvaluatedPoint, step: float, budget: int) -> LocalSearch:
     """SciPy's SLSQP, within the cube. Returns the best point that it met.
 
     SLSQP cannot be paused, so it is run afresh on the known results until it needs another.
@@ -89,5 +89,5 @@ class _Unknown(Exception):
     pass
 
 
-def _agree(best: Result, worst: Result, tolerance: float) -> bool:
+def _agree(best: EvaluatedPoint, worst: EvaluatedPoint, tolerance: float) -> bool:
     return best.violation == worst.violation and worst.value - best.value < tolerance
