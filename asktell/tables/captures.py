@@ -19,7 +19,7 @@ _CUT_BEFORE = re.compile(r"(?:\d\.?|[\d.][eEdD][+-]?|(?<![.\w])\.|(?<![^\W\d])(?
 _CUT_BEFORE_SIGN = re.compile(r"[\d.][eEdD]\Z")
 # What stands after one that ended too soon: an exponent, Windows' #INF, or a suffix as in SPICE.
 # Other letters, such as F, N, T, g and x, are far more often units.
-_CUT_AFTER = re.compile(r"[eEdD][+-]|#|(?:[mM][eE][gG]|[fpnu\u00b5\u03bcmkKMGUP])(?!\w)")
+_CUT_AFTER = re.compile(r"[eEdD][+-]| e +-?\d|#|(?:[mM][eE][gG]|[fpnu\u00b5\u03bcmkKMGUP])(?!\w)")
 # Nastran's exponent without a letter, as in 1.5-3. In 1.5-3.0 another number begins instead.
 _SHORT_EXPONENT = re.compile(r"[+-]\d{1,2}(?![\d.])")
 _WORD = re.compile(r"[ \t]+[^\W\d]")

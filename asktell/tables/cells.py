@@ -34,7 +34,7 @@ _PHRASE = re.compile(r"[^\s|]+(?: [^\s|]+)*")
 _MARKED = re.compile(r'["|\u2502()\[\]{},#]|\.\.')
 #: How a line under a table begins that sums it up, or reports on the run.
 FOOTER = re.compile(
-    r"\W*(?:(?:sub|grand )?totals?|sum|mean|average|avg|overall|system|net|all|max(?:imum)?|"
+    r"\W*(?:(?:sub|grand )?tot(?:als?)?|sum|mean|average|avg|overall|system|net|all|max(?:imum)?|"
     r"min(?:imum)?|rms|elapsed|time|cpu|runtime|done|finished|converged|iterations?|end)\b",
     re.IGNORECASE,
 )
@@ -103,12 +103,17 @@ class Line:
     @cached_property
     def is_statement(self) -> bool:
         """Such as "residual = 0.1". Logs are full of these, which are neither rows nor headings."""
-        return self.text.lstrip()[:1].isalpha() and bool(_STATEMENT.search(self.text))
+        return self.text.lstrip()[:1].isalpha() and bool(_STATEMENT.search(self._in_columns))
+
+    @property
+    def _in_columns(self) -> str:
+        return self.text[: sum(self.keys.widths)] if self.keys.widths else self.text
 
     @property
     def is_equation(self) -> bool:
         """A label such as Re=100 makes none, nor does a sign within a delimited cell."""
-        return ("= " in self.text or " =" in self.text) and self.delimiter == BLANKS
+        text = self._in_columns
+        return ("= " in text or " =" in text) and self.delimiter == BLANKS
 
     @cached_property
     def delimiter(self) -> str:
@@ -119,6 +124,11 @@ class Line:
         if self.keys.widths:
             return _cut(self.text, self.keys.widths)
         return split(self.text, self.delimiter) or [""]
+
+    @property
+    def label(self) -> str:
+        """The first cell that is not blank."""
+        return next(filter(None, self.cells), "")
 
     @cached_property
     def numeric(self) -> list[bool]:

@@ -1,6 +1,7 @@
 """One column of a simulator's output: each table is found, then read, and one or all are taken."""
 
 import math
+import re
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -13,7 +14,7 @@ from asktell.tables.bulk import Rows
 from asktell.tables.cells import MISSING, TOTAL, Kind, Line
 from asktell.tables.extent import Table
 from asktell.tables.keys import TableKeys
-from asktell.tables.layout import is_chosen
+from asktell.tables.layout import Layout, is_chosen
 from asktell.tables.lines import Lines
 from asktell.tables.numbers import Unreadable, decimal_mark, read_cell, read_number
 from asktell.tables.reading import Reading, Source, Take, reduced
@@ -21,6 +22,8 @@ from asktell.tables.start import Search, Start
 
 #: So many pieces are kept before they are reduced to one.
 PIECES = 64
+
+_TOTAL_OF = re.compile(r"total ", re.IGNORECASE)
 
 
 @dataclass
@@ -157,7 +160,7 @@ def _read(lines: Lines, start: Start, take: Take) -> _Tally:
         if isinstance(row, Rows):
             tally.add(row.values, row.last.number - len(row.values) + 1)
         elif keys.row is None or is_chosen(row):
-            _add(tally, row, row.cells[start.layout.index])
+            _add(tally, row, start.layout)
     tally.problem = table.problem
     if not tally.count and not tally.problem:
         lacking = "a value" if keys.row is None else f"the label {keys.row!r} and a value"
@@ -165,7 +168,8 @@ def _read(lines: Lines, start: Start, take: Take) -> _Tally:
     return tally
 
 
-def _add(tally: _Tally, row: Line, cell: str) -> None:
+def _add(tally: _Tally, row: Line, layout: Layout) -> None:
+    cell = row.cells[layout.index]
     value, problem, is_missing = math.nan, None, MISSING.fullmatch(cell)
     if is_missing and row.keys.missing:
         return
@@ -178,7 +182,8 @@ def _add(tally: _Tally, row: Line, cell: str) -> None:
                 'missing = "skip"' if is_missing else "skip"
             )
     is_mixed = tally.count > 1 and tally.take not in ("first", "last") and row.keys.row is None
-    if is_mixed and TOTAL.fullmatch(row.cells[0]):
+    is_total = _TOTAL_OF.match(row.label) and not _TOTAL_OF.match(layout.model.label)
+    if is_mixed and (is_total or TOTAL.fullmatch(row.label)):
         problem = f"{row} may sum up the rows above it. End the table with until, or give row"
     tally.add(np.array([value]), row.number, problem)
 

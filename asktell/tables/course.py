@@ -17,13 +17,14 @@ class Course:
     def __init__(self, row: Line) -> None:
         self.first, self.count = row.cells[0], 1
         self._origin = self._latest = _position(row)
-        self._step = 0.0
+        self._step, self.has_numbers = 0.0, row.numeric[0]
         #: The signs of all steps. A step to or from a label counts as 0.
         self._directions: set[int] = set()
 
     def follow(self, row: Line) -> None:
         value = _position(row)
         self._step, self._latest, self.count = value - self._latest, value, self.count + 1
+        self.has_numbers |= row.numeric[0]
         self._directions.add(_sign(self._step))
 
     def follow_all(self, values: NDArray[np.float64]) -> None:

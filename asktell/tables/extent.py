@@ -4,6 +4,7 @@ Lines that are no rows collect in a gap. When the next row comes, `gaps.Judge` d
 table goes on with it.
 """
 
+import itertools
 import re
 from collections.abc import Iterator
 
@@ -20,6 +21,8 @@ from asktell.tables.titles import is_heading_for
 
 #: Of a longer gap, only the two ends are kept.
 MAX_GAP = 1000
+#: So many lines past a table's end are searched for its next row.
+MAX_INSERT = 20
 
 _IDENTIFIER = re.compile(r"[^\W\d][\w.-]*\d\w*|\d+[^\W\d]\w*")
 _REPORT = re.compile(r"\s*(?:elapsed|finished|done|total \w*\s*time)\b", re.IGNORECASE)
@@ -42,6 +45,9 @@ class Table:
         #: The first fault. The table is read to its end even so, lest its rest pass for another.
         self.problem = start.problem
         self._needs_first_only = take == "first" and self._keys.row is None
+        #: Where rows wrap, a name in the heading's last line belongs to the table's last line.
+        is_lowest = isinstance(self._keys.column, str) and start.lead[-1:] == [start.heading]
+        self._needs_last_line = take == "last" and is_lowest
 
     def rows(self) -> Iterator[Line | bulk.Rows]:
         """Leaves the lines after the last row unread."""
@@ -86,11 +92,15 @@ class Table:
         """The line divided into cells, if it is a row of this table or of another, sound or not."""
         if line.kind is Kind.RULE and self._width == 1 and self._expects_row:
             return line if line.numeric == [True] else None  # an overflow
+        if self._is_numbered_label(line):
+            return line
         if line.kind is not Kind.TEXT or self._lines.is_anchor(line):
             return None
         if line.is_statement and "=" not in self._previous.text:
             return None
         is_direct, row = self._expects_row, self._layout.divide(line)
+        if row is None and is_direct:
+            row = self._layout.without_note(line)
         if row is None:
             if self._start.has_above(line) or "\f" in line.text:
                 return None
@@ -110,18 +120,25 @@ class Table:
             return None
         if not self._layout.has_labels:
             return row if has_shape and self._is_named_among_numbered(row) else None
-        is_remark = row.cells[0].endswith(":") and not self._previous.cells[0].endswith(":")
-        is_remark &= row.delimiter == BLANKS
+        is_remark = self._is_remark(row) and row.delimiter == BLANKS
         if is_direct:
             is_report = _REPORT.match(line.text) and not row.lines_up_with(self._previous)
             return None if is_remark or is_report else row
         return row if has_shape and not is_remark and not self._is_footer(row) else None
+
+    def _is_numbered_label(self, line: Line) -> bool:
+        """Among names, #1 is a name. Among numbers it may be a row that was commented out."""
+        is_named = line.kind is Kind.COMMENT and not self._course.has_numbers
+        return is_named and self._layout.is_disguised_row(line)
 
     def _odd_word(self, row: Line) -> str | None:
         """A word that stands where the first row has a number."""
         pairs = zip(row.cells[1:], row.numeric[1:], self._layout.model.numeric[1:], strict=True)
         odd = (cell for cell, now, was in pairs if was and not now and cell.isalpha())
         return next((cell for cell in odd if not MISSING.fullmatch(cell)), None)
+
+    def _is_remark(self, line: Line) -> bool:
+        return line.cells[0].endswith(":") and not self._previous.cells[0].endswith(":")
 
     def _is_footer(self, row: Line) -> bool:
         is_like_first = FOOTER.match(self._course.first)
@@ -164,6 +181,8 @@ class Table:
             return True
         verdict = self._judge.verdict(self._gap, row, self._suspect)
         if verdict is Verdict.ENDS:
+            if self._resumes_below(row):
+                self._fail(not_a_row(self._gap[0]))
             return False
         if self._suspect and not self._is_remark_in_step(self._suspect, row):
             self._fail(not_a_row(self._suspect))
@@ -172,6 +191,20 @@ class Table:
         elif verdict is Verdict.DOUBT:
             self._fail(self._judge.doubt(self._gap, row))
         return True
+
+    def _resumes_below(self, row: Line) -> bool:
+        """Whether what looks like the next table is an insert, with this table's next row below."""
+        last = self._previous
+        if not last.is_padded or row.lines_up_with(last) or self._course.count < 2:
+            return False
+        ahead = list(itertools.islice(self._lines, MAX_INSERT))
+        self._lines.put_back(ahead)
+        for line in [*self._gap, *ahead]:
+            if self._begins_table(line) or self._lines.is_end(line) or line.kind is Kind.BLANK:
+                return False
+            if line.numeric == last.numeric and line.lines_up_with(last):
+                return self._course.steps_to(line)
+        return False
 
     def _is_remark_in_step(self, line: Line, row: Line) -> bool:
         """A word and a number look like a row of two columns, yet no row is lacking."""
@@ -201,6 +234,8 @@ class Table:
                 f"{row} may not be a row: it has {word!r} for a number. Leave it out with skip, "
                 "or end the table with until"
             )
+        if self._course.count == 1 and not self._needs_last_line and self._layout.is_shifted(row):
+            self._fail(f"{row} may be the rest of the row above it. Leave such lines out with skip")
         self._previous = row
         self._course.follow(row)
         return True
@@ -210,20 +245,28 @@ class Table:
         if line.kind is Kind.RULE and self._expects_row and not self._start.has_above(line):
             is_as_long = len(line.text.rstrip()) == len(self._previous.text.rstrip())
             return is_as_long and set(line.text.strip()) == {"*"}  # every field has overflowed
-        if self._expects_row and self._layout.is_disguised_row(line):
-            return True
-        if line.kind is not Kind.TEXT or line.is_statement or self._keys.row is not None:
+        is_disguised = self._layout.is_disguised_row(line)
+        if not is_disguised and (line.kind is not Kind.TEXT or self._keys.row is not None):
             return False
-        if self._start.has_above(line):
+        before = itertools.islice(reversed(self._gap), 1, None)
+        if not self._expects_row and any(old.kind is Kind.TEXT for old in before):
+            return False
+        if is_disguised:
+            return True
+        if self._start.has_above(line) or self._lines.is_anchor(line):
             return False
         label, heading = line.cells[0], self._start.heading
-        is_remark = line.is_equation or label.endswith(":") or FOOTER.match(label)
-        if is_remark or (heading and label == heading.cells[0]) or self._lines.is_anchor(line):
+        if self._is_remark(line) or (heading and label == heading.cells[0]):
+            return False
+        if self._expects_row and self._layout.has_labels and self._layout.begins_as_row(line):
+            return True
+        if self._layout.without_note(line):
+            return True
+        if line.is_statement or line.is_equation or FOOTER.match(label):
             return False
         is_named = bool(_IDENTIFIER.fullmatch(label))
         if not self._expects_row:
-            is_near = all(old.kind is not Kind.TEXT for old in self._gap[:-1])
-            return is_near and is_named and line.is_mostly_figures and self._layout.has_labels
+            return is_named and line.is_mostly_figures and self._layout.has_labels
         row, model = self._layout.divide(line), self._layout.model
         if not self._layout.has_labels:
             if self._keys.takes_every_row and self._width == 2 and label.isalpha():

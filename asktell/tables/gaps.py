@@ -13,7 +13,7 @@ from asktell.tables.layout import headings_with
 from asktell.tables.lines import Lines
 from asktell.tables.refusals import not_a_row
 from asktell.tables.start import Start
-from asktell.tables.titles import are_siblings, is_heading_for, is_prose
+from asktell.tables.titles import are_siblings, is_heading_for, is_prose, stands_over
 
 #: More lines of text than this make a passage of their own, and are no mere interruption.
 BRIEF = 2
@@ -47,10 +47,10 @@ class Judge:
         if self._keys.takes_every_row:
             return GOES_ON
         is_paged = any(line.breaks_page for line in gap)
-        if not is_paged and any(map(self._lines.is_anchor, gap)):
-            return ENDS
         texts = [line for line in gap if line.kind in (Kind.TEXT, Kind.COMMENT)]
         new = [line for line in texts if not self._start.has_above(line) and line is not spoilt]
+        if not is_paged and any(map(self._lines.is_anchor, gap)):
+            return self._page_or_table(gap) if self._is_same_again(texts, new, row) else ENDS
         if any(self.has_name(line) and is_heading_for(line, len(row.cells)) for line in new):
             return ENDS
         if is_paged and texts:
@@ -72,6 +72,13 @@ class Judge:
             )
         kinds = (Kind.TEXT, Kind.COMMENT, Kind.RULE)
         return not_a_row(next((old for kind in kinds for old in gap if old.kind is kind), row))
+
+    def _is_same_again(self, texts: list[Line], new: list[Line], row: Line) -> bool:
+        """Whether the title and the heading are only repeated, as on a page without a number."""
+        if any(line.kind is Kind.TEXT for line in new):
+            return False
+        goes_on = self._course.count > 1 and self._course.leads_to(row)
+        return goes_on and any(map(self._start.is_heading, texts))
 
     def _after_page(self, gap: list[Line], row: Line, new: list[Line]) -> Verdict:
         """`new` are the lines that did not stand above the first row."""
@@ -147,7 +154,7 @@ class Judge:
             return False
         if heading is not None and heading.is_padded and not line.is_padded:
             return False
-        return is_heading_for(line, len(row.cells))
+        return is_heading_for(line, len(row.cells)) or stands_over(line, row)
 
     def _looks_new(self, line: Line, row: Line) -> bool:
         """Whether a line with a word for each column is another table's heading, or a remark."""

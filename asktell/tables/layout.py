@@ -3,11 +3,13 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 from asktell.tables.cells import (
     BLANKS,
     COMMENT_MARK,
     DELIMITERS,
+    FOOTER,
     Kind,
     Line,
     holds_several_numbers,
@@ -18,7 +20,7 @@ from asktell.tables.cells import (
 from asktell.tables.numbers import Unreadable
 
 _TECPLOT = re.compile(r"\s*variables\s*=", re.IGNORECASE)
-_GRACE_LEGEND = re.compile(r'@\s*s(\d+)\s+legend\s+"(.*)"')
+_GRACE_LEGEND = re.compile(r'@\s*(?:s(\d+)\s+legend|xaxis\s+label)\s+"(.*)"')
 _UNIT = re.compile(r"\(.*\)|\[.*\]")
 
 
@@ -37,6 +39,31 @@ class Layout:
         is_label = self.has_labels and re.match(r"\s*(?:#\d+|(?i:warning))[\s,;]", line.text)
         return bool(is_label) and line.numeric == self.model.numeric
 
+    @cached_property
+    def _core(self) -> list[bool]:
+        """Which cells of the first row are numbers, up to the last that is."""
+        numeric = self.model.numeric
+        return numeric[: max((at + 1 for at, is_one in enumerate(numeric) if is_one), default=0)]
+
+    def begins_as_row(self, line: Line) -> bool:
+        """Whether it has a row's numbers in their places, whatever follows them."""
+        size = len(self._core)
+        if self.model.delimiter != BLANKS or FOOTER.match(line.text) or self.index >= size:
+            return False
+        row = line.divided(BLANKS)
+        if row.numeric[:size] != self._core:
+            return False
+        return sum(self._core) > 1 or row.divided(BLANKS, row.cells[:size]).lines_up_with(
+            self.model
+        )
+
+    def is_shifted(self, row: Line) -> bool:
+        """Whether each cell stands one column too far right, as the rest of a wrapped row does."""
+        ours, theirs = row.spans, self.model.spans
+        if not (row.is_padded and self.model.is_padded and row.numeric[0]) or len(ours) < 3:
+            return False
+        return all(map(share_edge, ours, theirs[1:])) and not share_edge(ours[-1], theirs[-1])
+
     def divide(self, line: Line) -> Line | None:
         """The line with a cell for each column, if it can be divided so beyond doubt."""
         width = len(self.model.cells)
@@ -50,6 +77,16 @@ class Layout:
         if len(row.cells) == width and is_sure:
             return row
         return self._by_position(line.divided(BLANKS)) if self.model.is_padded else None
+
+    def without_note(self, line: Line) -> Line | None:
+        """Words after the numbers, such as "Reservoir", need not stand in every row."""
+        if sum(self._core) < 2 or not self.begins_as_row(line):
+            return None
+        size, row = len(self._core), line.divided(BLANKS)
+        cells, note = row.cells[:size], "".join(row.cells[size : size + 1])
+        if re.search(r"\d", note) or not row.divided(BLANKS, cells).lines_up_with(self.model):
+            return None
+        return row.divided(BLANKS, cells + [""] * (len(self.model.cells) - size))
 
     def _by_position(self, row: Line) -> Line | None:
         """A row with blank cells. It may end early only by leave: a lost cell looks the same."""
@@ -72,10 +109,10 @@ class Layout:
 
 def is_chosen(row: Line) -> bool:
     """Whether it has the label that the key `row` asks for."""
-    label, first = row.keys.row, row.cells[0]
+    label = row.keys.row
     if isinstance(label, int):
-        return bool(re.fullmatch(rf"\+?0*{label}(?:\.0*)?:?", first))
-    return label is not None and label in (first, first.removesuffix(":"))
+        return bool(re.fullmatch(rf"\+?0*{label}(?:\.0*)?:?", row.cells[0]))
+    return label is not None and label in (row.label, row.label.removesuffix(":"))
 
 
 def headings(line: Line) -> Iterator[Line]:
@@ -112,8 +149,9 @@ def headings_with(line: Line, name: str) -> list[Line]:
         return []
     if line.kind not in (Kind.TEXT, Kind.COMMENT) or line.is_statement:
         return []
-    if legend := _GRACE_LEGEND.match(line.text):
-        return [line.divided(BLANKS, [legend[2]])] if legend[2] == name else []
+    if re.match(r'@\s*\w.*"', line.text):
+        legend = _GRACE_LEGEND.match(line.text)
+        return [line.divided(BLANKS, [name])] if legend and legend[2] == name else []
     return [way for way in headings(line) if name in way.cells]
 
 
@@ -121,7 +159,7 @@ def under_heading(heading: Line, name: str, line: Line) -> Layout | None:
     """The layout of a table whose first row is `line`, if that fits the heading."""
     name = name.strip('" ')
     if legend := _GRACE_LEGEND.match(heading.text):
-        index = int(legend[1]) + 1
+        index = int(legend[1] or -1) + 1
         return Layout(line, index) if index < len(line.cells) else None
     ways = headings_with(heading, name)
     for whole_label in (False, True):
@@ -143,6 +181,7 @@ def by_number(above: Line | None, column: int, line: Line) -> Layout:
     for way in headings(above) if above else ():
         for row in (*_divisions(line, way.delimiter), line.with_whole_label()):
             is_alike = row.delimiter == way.delimiter or row.delimiter == line.delimiter
+            is_alike &= row.delimiter != "\t" or not any(map(holds_several_numbers, row.cells))
             if is_alike and (fitted := _fitted(row, len(way.cells))) and any(fitted.numeric):
                 return Layout(fitted, column - 1)
     has_words = line.delimiter == BLANKS and line.cells[0][:1].isalpha()
@@ -157,6 +196,8 @@ def _divisions(line: Line, delimiter: str) -> Iterator[Line]:
             if delimiter in ",;":
                 return
     yield line
+    if delimiter == "\t" and re.search(r"\t *\(", line.text):  # a vector under one name
+        yield line.divided(delimiter)
 
 
 def _fitted(row: Line, width: int) -> Line | None:

@@ -3,6 +3,7 @@
 import re
 
 from asktell.tables.cells import BLANKS, Line
+from asktell.tables.numbers import SUFFIXED
 
 
 def not_a_row(line: Line) -> str:
@@ -26,9 +27,15 @@ def unfit(heading: Line, row: Line) -> str:
 
 
 def _way_to_divide(row: Line) -> str:
+    if not row.keys.suffixes and any(map(SUFFIXED.fullmatch, row.cells)):
+        return "add suffixes = true"
     if row.delimiter == BLANKS:
-        return "give the fixed columns with widths"
-    return 'set delimiter, or allow short rows with missing = "skip"'
+        way, may_be_short = "give the fixed columns with widths", row.is_padded
+    else:
+        way, may_be_short = "set delimiter", True
+    if may_be_short and not row.keys.missing and not any(map(is_garbled, row.cells)):
+        return f'{way}, or allow short rows with missing = "skip"'
+    return way
 
 
 def has_fused_number(label: str) -> bool:

@@ -22,6 +22,7 @@ from asktell.tables.titles import (
     are_siblings,
     begins_section,
     is_heading_for,
+    is_preamble,
     is_words,
     same_words,
     shared,
@@ -175,7 +176,9 @@ class Search:
             is_ruled or any(len(way.cells) == len(row.cells) for way in headings(heading))
         )
         start.is_tentative = not is_chosen(row) and not (is_headed and start.anchor)
-        return is_headed or is_chosen(row) or not row.cells[0].endswith(":")
+        is_under = heading is not None and heading.is_padded and self._lead[-1] is heading
+        is_under &= row.is_padded and sum(row.numeric) > 2
+        return is_headed or is_under or is_chosen(row) or not row.cells[0].endswith(":")
 
     def _find_named(self, start: Start, name: str) -> None:
         if start.anchor and headings_with(start.anchor, name):
@@ -213,6 +216,7 @@ class Search:
                     start.layout = layout
                     if misfits and (are_rows or layout.has_labels):
                         start.problem = unfit(start.heading, misfits[0])
+                    self._check_group(start, layout)
                     self._check_above(start, layout)
                     return
             elif line.number < SUGGEST_FROM and len(self._names) < 200 and is_words(line):
@@ -263,6 +267,8 @@ class Search:
         """Whether a paragraph of its own heads the row, so that it is of another table."""
         assert start.heading is not None
         is_apart, width = False, len(layout.model.cells)
+        if is_preamble(start.heading, self._below(start.heading), width):
+            return True
         for line in self._below(start.heading):
             is_text = line.kind is Kind.TEXT
             if is_text and SAYS_NOTHING.match(line.text) and len(line.cells) != width:
@@ -305,6 +311,16 @@ class Search:
         is_apart = any(old.kind is Kind.BLANK for old in self._below(line)[:3])
         return is_apart and line.cells[:1] == heading.cells[:1] and is_heading_for(line, width)
 
+    def _check_group(self, start: Start, layout: Layout) -> None:
+        """With half as many names as columns, a name may stand over several, as over x, y and z."""
+        heading, row = start.heading, layout.model
+        assert heading is not None
+        near = [old for old in self._lead if old.number >= heading.number - 1 and is_words(old)]
+        if near == [heading] and row.is_padded and 2 * len(heading.cells) <= sum(row.numeric):
+            is_last = layout.index == len(row.cells) - 1
+            if not is_last and not is_heading_for(heading, len(row.cells)):
+                start.problem = start.problem or unfit(heading, row)
+
     def _check_above(self, start: Start, layout: Layout) -> None:
         """A spoilt first row must not pass for a part of the heading."""
         top = start.heading if isinstance(self._keys.column, str) else start.anchor
@@ -327,9 +343,13 @@ class Search:
         elif layout.has_labels:
             is_spoilt = line.is_mostly_figures or line.numeric[-len(model.cells) :] == model.numeric
             is_spoilt |= has_fused_number(line.cells[0])
+            is_spoilt |= layout.begins_as_row(line)
             is_spoilt &= not start.is_tentative or start.heading is not None
         else:
             is_spoilt = line.is_mostly_figures and any(map(is_garbled, line.cells[:2]))
+            pairs = zip(line.cells, model.cells, strict=False)
+            is_alike = all(("." in ours) == ("." in theirs) for ours, theirs in pairs)
+            is_spoilt |= is_alike and layout.begins_as_row(line) and "." in model.text
         if is_spoilt:
             start.problem = start.problem or not_a_row(line)
 

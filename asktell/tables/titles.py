@@ -10,6 +10,7 @@ SAYS_NOTHING = re.compile(
     re.IGNORECASE,
 )
 _PROSE = re.compile(r"\b(?:[Tt]he|is|are|was|were|been|an?|[A-Za-z]{3,}(?:ing|ed)) [a-z]|\w: \w")
+_PROPERTY = re.compile(r"\W*\w+(?: \w+)*\s*[:=]\s")
 _FRAMED = re.compile(r"\s*([-=*#])\1+ ?[^-=*#]+(?:-[^-=*#]+)*\1{2,}\s*")
 
 
@@ -21,6 +22,23 @@ def is_heading_for(line: Line, width: int) -> bool:
     if line.is_statement or is_prose(line) or not is_words(line):
         return False
     return any(len(way.cells) == width for way in headings(line))
+
+
+def stands_over(line: Line, row: Line) -> bool:
+    """Whether a word ends where each cell does, as in a heading whose names run together."""
+    if not line.is_padded or not is_words(line) or len(row.cells) < 3:
+        return False
+    return {end for _, end in row.spans} <= {end for _, end in line.spans}
+
+
+def is_preamble(comment: Line, below: list[Line], width: int) -> bool:
+    """Whether a comment only describes the file, and one of those below it heads the rows."""
+    others = [line for line in below if line.kind is Kind.COMMENT and _words(line)]
+    if comment.kind is not Kind.COMMENT or not others or not is_heading_for(others[-1], width):
+        return False
+    is_set_out = others[-1].is_padded or others[-1].delimiter != BLANKS or "\t" in others[-1].text
+    is_apart = not all(is_heading_for(line, width) for line in others)
+    return bool(_PROPERTY.match(comment.text)) or (is_set_out and is_apart)
 
 
 def are_siblings(title: Line, other: Line) -> bool:
