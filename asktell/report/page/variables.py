@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from asktell.analysis.importance import FEWEST, FOLDS, Importance, estimate
+from asktell.analysis.sample import Column
 from asktell.problem.space import Floats
 from asktell.report.page.charts import BLUE, GREY, INK, ORANGE, Spec, axis, chart, label, lines
-from asktell.report.page.importance import FEWEST, FOLDS, Importance, estimate
 from asktell.report.page.markup import Html, note, tag, thinned
 from asktell.report.page.results import MOST_POINTS, Results, Rows
 from asktell.report.page.scales import Scale
@@ -18,13 +19,12 @@ ENOUGH_TRIALS = 100  # a search narrows all variables at once, which takes this 
 def importance(results: Results) -> list[Html]:
     if not results.complete or not results.varied:
         return []
-    scales = [results.scales[name] for name in results.varied]
-    columns = [results.columns[name] for name in results.varied]
+    columns = [_column(results.scales[name], results.columns[name]) for name in results.varied]
     content = []
     for objective in results.objectives:
         if len(results.objectives) > 1:
             content.append(tag("h3", objective.name))
-        if found := estimate(scales, columns, objective.values):
+        if found := estimate(columns, objective.values):
             content += [_verdict(found), _bars(results.varied, found)]
         else:
             why = f"Too early to say: this needs {FEWEST} distinct designs whose results differ."
@@ -104,6 +104,10 @@ def parallel_coordinates(results: Results) -> list[Html]:
     )
     how = "Each line is a trial. Click the legend to hide a group."
     return [tag("div", figure, kind="scroll"), note(how, thinned(len(rows), len(results.ids)))]
+
+
+def _column(scale: Scale, values: Floats) -> Column:
+    return Column(values, is_choice=True) if scale.choices else Column(scale.fraction(values))
 
 
 def _verdict(found: Importance) -> Html:

@@ -1,0 +1,1 @@
+"""What the results say about the problem. Pure NumPy and SciPy: no I/O, storage or HTML."""
