@@ -9,12 +9,17 @@ import runpy
 import subprocess
 import sys
 import tempfile
+import threading
+from multiprocessing.connection import wait
 from pathlib import Path
 
 _CONTEXT = multiprocessing.get_context("forkserver")
 _CONTEXT.set_forkserver_preload(
     ["scipy.optimize", "scipy.spatial", "sqlalchemy.dialects.sqlite", "typer", "rich.live", "anyio"]
 )
+# Starting a process also polls all the others. An exit code can be read only once, and a second
+# thread that tries at the same moment records 255. So threads take turns, except while waiting.
+_BOOKKEEPING = threading.Lock()
 
 
 def run(words, cwd, env, input):
@@ -22,11 +27,15 @@ def run(words, cwd, env, input):
         streams = [Path(folder, name) for name in ("stdin", "stdout", "stderr")]
         streams[0].write_text(input or "")
         process = _CONTEXT.Process(target=_become_cli, args=(words, cwd, env, streams))
-        process.start()
+        with _BOOKKEEPING:
+            process.start()
         try:
-            process.join()
+            wait([process.sentinel])
         finally:
-            process.kill()
+            with _BOOKKEEPING:
+                if process.is_alive():
+                    process.kill()
+                process.join()
         printed = (stream.read_text() for stream in streams[1:])
         return subprocess.CompletedProcess(words, process.exitcode, *printed)
 
