@@ -6,7 +6,20 @@ from contextlib import contextmanager
 
 
 class AsktellError(Exception):
-    """Something the user can put right; the message names the cause and the fix."""
+    """Something that the user can put right. The message names the cause and the fix.
+
+    One that is about a wrong argument or setting is also a ValueError. A simulation that fails
+    raises nothing: it becomes a failed trial.
+
+    Examples
+    --------
+    >>> import asktell
+    >>> try:
+    ...     asktell.Real(5, 1)
+    ... except asktell.AsktellError as error:
+    ...     print(error)
+    low (5.0) is above high (1.0); swap them
+    """
 
 
 class InputError(AsktellError, ValueError):

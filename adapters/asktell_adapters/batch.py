@@ -9,15 +9,25 @@ import subprocess
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import ClassVar
+from typing import Any, ClassVar
 
-from asktell.errors import AsktellError, InputError
-from asktell.runner.adapter import Job, Phase, Status, Unavailable
-from asktell.settings import Duration, check_range, seconds
-from asktell.simulator.runfolder import REPORT_UNFIT, SCRIPT, RunFolder
-from asktell.tables.text import printable
+from asktell.adapters import (
+    REPORT_UNFIT,
+    AsktellError,
+    Duration,
+    InputError,
+    Job,
+    JobFiles,
+    Phase,
+    Status,
+    Unavailable,
+    check_range,
+    printable,
+    seconds,
+    storable,
+)
 
 STRANGE_REPLIES = 3  # to submits in a row, after which the study stops and shows the reply
 IDS_PER_COMMAND = 1_000
@@ -52,7 +62,34 @@ class Listed:
 
 @dataclass(kw_only=True)
 class BatchAdapter(ABC):
-    """The fields are the keys of the adapter's table in the study file."""
+    """The base of adapters for batch schedulers. Its arguments are the keys of `[run.NAME]`.
+
+    Parameters
+    ----------
+    account : str, optional
+        The account that the jobs are charged to.
+    time : str, optional
+        The scheduler's time limit for one job, such as "2h" or "1:30:00". It needs a unit.
+    cpus : int, optional
+        The cores for one job.
+    memory : str, optional
+        The memory to ask for, in the scheduler's own notation, such as "4G".
+    setup : str or list of str, optional
+        Shell lines that run in the job before the simulator, such as "module load openfoam".
+    options : list of str, optional
+        Further flags for the submit command. Those that would hide a job from asktell, such as a
+        job name or an array, are refused.
+    poll_every : float or str, default 30
+        The time between queries of the scheduler, in seconds or as in "2m".
+    command_timeout : float or str, default 60
+        How long a scheduler's command may take before it counts as unanswered.
+
+    Examples
+    --------
+    >>> from asktell_adapters.slurm import SlurmAdapter
+    >>> SlurmAdapter(time="2h", cpus=8).time_limit
+    7200
+    """
 
     account: str | None = None
     time: str | None = None
@@ -100,6 +137,12 @@ class BatchAdapter(ABC):
         self._left_queue: set[str] = set()
         self._endings: dict[str, Status] = {}
 
+    @property
+    def keywords(self) -> dict[str, Any]:
+        """The arguments that differ from their defaults, from which it can be made again."""
+        given = (f for f in fields(self) if f.init and getattr(self, f.name) != f.default)
+        return storable({field.name: getattr(self, field.name) for field in given})
+
     @abstractmethod
     def submit_command(self, job: Job) -> list[str]:
         """It is run in the job's folder, and gets the script on stdin."""
@@ -128,7 +171,8 @@ class BatchAdapter(ABC):
                 "trap 'cd \"$folder\" && unfit' ERR",
             ]
             lines += [*blocks, "trap - ERR", enter]
-        lines.append(f'exec /bin/sh {SCRIPT} {job.name} "{self.job_id}" "{self.restarts}"')
+        script = job.script.relative_to(job.folder)
+        lines.append(f'exec /bin/sh {script} {job.name} "{self.job_id}" "{self.restarts}"')
         return "\n".join(lines) + "\n"
 
     def preview(self, job: Job) -> str:
@@ -148,7 +192,7 @@ class BatchAdapter(ABC):
             if listed.name == job.name and listed.status.handle:
                 self._strange_replies = 0
                 return listed.status.handle
-        if RunFolder(job.folder).started_at():
+        if JobFiles(job).has_started():
             raise Unavailable(str(reply))
         self._strange_replies += 1
         if is_hopeless or self._strange_replies >= STRANGE_REPLIES:
@@ -228,10 +272,7 @@ class BatchAdapter(ABC):
         return Reply(process.returncode, out.decode(errors="replace"), err.decode(errors="replace"))
 
     def _needs_explaining(self, job: Job) -> bool:
-        report = RunFolder(job.folder).report()
-        return (
-            bool(job.handle) and job.name not in self._endings and not (report and report.is_final)
-        )
+        return bool(job.handle) and job.name not in self._endings and not JobFiles(job).is_final()
 
 
 def _time_limit(text: str) -> int:

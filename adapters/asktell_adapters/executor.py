@@ -8,16 +8,33 @@ from contextlib import ExitStack
 from functools import partial
 from typing import Any, TypeVar
 
-from asktell.errors import AsktellError, InputError
-from asktell.runner.adapter import Job, Phase, Status
-from asktell.simulator.runfolder import RunFolder
+from asktell.adapters import AsktellError, InputError, Job, JobFiles, Phase, Status, storable
 
 T = TypeVar("T")
 
 
 class ExecutorAdapter:
-    """Uses `executor` (which may be a Dask client), or else the Dask scheduler at the address
-    `scheduler`, or else a pool of `processes` of its own."""
+    """Runs simulators or Python functions on an executor, which the first given argument chooses.
+
+    Parameters
+    ----------
+    executor : concurrent.futures.Executor or distributed.Client, optional
+        One that you have made and will shut down. It cannot be stored with the study.
+    scheduler : str, optional
+        The address of a Dask scheduler to connect to.
+    processes : int, optional
+        The size of the adapter's own process pool. By default it has a process for each core.
+
+    Examples
+    --------
+    >>> import asktell
+    >>> from concurrent.futures import ThreadPoolExecutor
+    >>> study = asktell.Study({"x": (-1, 1)}, budget=6, seed=1)
+    >>> with ThreadPoolExecutor(2) as pool:
+    ...     _ = asktell.run(study, lambda x: x * x, workers=2, adapter=ExecutorAdapter(pool))
+    >>> len(study.trials)
+    6
+    """
 
     name = "executor"
     poll_interval = 1.0
@@ -29,6 +46,8 @@ class ExecutorAdapter:
             executor = executor.get_executor(pure=False)
         if not isinstance(executor, Executor | None):
             raise InputError(f"expected a concurrent.futures.Executor, not {executor!r}")
+        given = {"scheduler": scheduler, "processes": processes}
+        self.keywords = storable({key: value for key, value in given.items() if value is not None})
         self.file_wait = 60.0 if scheduler else 2.0
         self._executor: Executor | None = executor
         self._scheduler, self._processes = scheduler, processes
@@ -59,7 +78,7 @@ class ExecutorAdapter:
         return {
             job.name: Status(
                 Phase.RUNNING
-                if job.name in self._futures or RunFolder(job.folder).seems_alive()
+                if job.name in self._futures or JobFiles(job).seems_alive()
                 else Phase.GONE
             )
             for job in jobs
@@ -67,7 +86,7 @@ class ExecutorAdapter:
 
     def cancel(self, jobs: Sequence[Job]) -> None:
         for job in jobs:
-            RunFolder(job.folder).request_cancel()
+            JobFiles(job).request_cancel()
             if future := self._futures.get(job.name):
                 future.cancel()
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from xml.etree import ElementTree
 
-from asktell.runner.adapter import Job, Phase, Status, Unavailable
+from asktell.adapters import Job, Phase, Status, Unavailable
 from asktell_adapters.batch import BatchAdapter, Listed
 
 _LIMIT_EXCEEDED = 37  # qacct's code for h_rt, h_cpu and h_vmem
@@ -21,8 +21,28 @@ _ALLOCATION = re.compile(
 
 @dataclass(kw_only=True)
 class GridEngineAdapter(BatchAdapter):
+    """Runs each attempt as a Grid Engine job. Pass it to `asktell.run` as `adapter`.
+
+    The other arguments (`account`, `time`, `cpus`, `memory`, `setup`, `options`, `poll_every` and
+    `command_timeout`) are explained in `asktell_adapters.batch.BatchAdapter`.
+
+    Parameters
+    ----------
+    queue : str, optional
+        The queue to submit to. By default Grid Engine chooses.
+    parallel_environment : str, default "smp"
+        Your site's name for the environment that gives a job several cores.
+    memory_resource : str, default "h_vmem"
+        Your site's name for the resource by which memory is requested.
+
+    Examples
+    --------
+    >>> adapter = GridEngineAdapter(queue="all.q", cpus=4, parallel_environment="openmp")
+    >>> adapter.keywords
+    {'cpus': 4, 'queue': 'all.q', 'parallel_environment': 'openmp'}
+    """
+
     queue: str | None = None
-    #: Sites name these two as they please.
     parallel_environment: str = "smp"
     memory_resource: str = "h_vmem"
 

@@ -6,20 +6,30 @@ import socket
 import subprocess
 from collections.abc import Collection, Sequence
 from contextlib import suppress
+from typing import Any
 
 import psutil
 
-from asktell.errors import AsktellError
-from asktell.runner.adapter import Job, Phase, Status, Unavailable
-from asktell.simulator.runfolder import RunFolder
+from asktell.adapters import AsktellError, Job, JobFiles, Phase, Status, Unavailable
 
 
 class LocalAdapter:
+    """Runs each attempt as a process on this machine. It is the default, and takes no arguments.
+
+    A job goes on if the driver dies, and the next driver finds it again by its name.
+
+    Examples
+    --------
+    >>> LocalAdapter().name
+    'local'
+    """
+
     name = "local"
     poll_interval = 0.5
     file_wait = 0.0
 
     def __init__(self) -> None:
+        self.keywords: dict[str, Any] = {}
         self._host = socket.gethostname()
         self._children: dict[str, subprocess.Popen[bytes]] = {}
 
@@ -56,16 +66,16 @@ class LocalAdapter:
                 wrapper.terminate()  # it ends its whole tree, by force if need be
         if others := [job for job in jobs if job.name not in wrappers]:
             for job in others:
-                RunFolder(job.folder).request_cancel()
+                JobFiles(job).request_cancel()
             _kill_leftovers({job.name for job in others})
 
     def _status(self, job: Job, wrapper: psutil.Process | None) -> Status:
         if wrapper:
             return Status(Phase.RUNNING, handle=f"{self._host}:{wrapper.pid}")
-        folder = RunFolder(job.folder)
-        host = (folder.claimant() or job.handle or "").rpartition(":")[0]
+        files = JobFiles(job)
+        host = (files.claimant() or job.handle or "").rpartition(":")[0]
         # A driver on another host started it, so only its signs of life can be seen from here.
-        is_elsewhere = host not in ("", self._host) and folder.seems_alive()
+        is_elsewhere = host not in ("", self._host) and files.seems_alive()
         return Status(Phase.RUNNING if is_elsewhere else Phase.GONE)
 
     def _wrappers(self, jobs: Sequence[Job]) -> dict[str, psutil.Process]:

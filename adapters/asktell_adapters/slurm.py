@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from asktell.runner.adapter import Job, Phase, Status, Unavailable
+from asktell.adapters import Job, Phase, Status, Unavailable
 from asktell_adapters.batch import BatchAdapter, Listed
 
 #: The states that a job never leaves. Any other, even one new to us, means that it may yet run.
@@ -38,6 +38,23 @@ _LASTING = re.compile(r"SLURM_(CONF|CONF_SERVER|CLUSTERS|JWT|UMASK|ACCOUNT|MPI_T
 
 @dataclass(kw_only=True)
 class SlurmAdapter(BatchAdapter):
+    """Runs each attempt as a Slurm job. Pass it to `asktell.run` as `adapter`.
+
+    The other arguments (`account`, `time`, `cpus`, `memory`, `setup`, `options`, `poll_every` and
+    `command_timeout`) are explained in `asktell_adapters.batch.BatchAdapter`.
+
+    Parameters
+    ----------
+    partition : str, optional
+        The partition to submit to. By default Slurm chooses.
+
+    Examples
+    --------
+    >>> adapter = SlurmAdapter(partition="short", time="2h", options=["--qos=long"])
+    >>> adapter.keywords
+    {'time': '2h', 'options': ['--qos=long'], 'partition': 'short'}
+    """
+
     partition: str | None = None
 
     name = "slurm"

@@ -15,7 +15,27 @@ __all__ = ["Generator"]
 
 
 class Generator(gest_api.Generator):  # type: ignore[misc]
-    """`Generator(vocs, seed=1)`. Keywords go to `Study`, which is the attribute `study`."""
+    """asktell's search as a generator of the gest-api standard.
+
+    Parameters
+    ----------
+    vocs : gest_api.vocs.VOCS
+        The variables, objectives, constraints and constants. Each objective must be MINIMIZE or
+        MAXIMIZE, and no variable may be an array.
+    **keywords
+        Passed to `Study`, such as `seed`, `budget` and `path`. That study is the attribute `study`.
+
+    Examples
+    --------
+    >>> from gest_api.vocs import VOCS
+    >>> from asktell.interop.gest import Generator
+    >>> generator = Generator(VOCS(variables={"x": [-5, 5]}, objectives={"f": "MINIMIZE"}), seed=1)
+    >>> for _ in range(10):
+    ...     points = generator.suggest(2)
+    ...     generator.ingest([point | {"f": (point["x"] - 1) ** 2} for point in points])
+    >>> round(generator.study.best.params["x"], 2)
+    1.0
+    """
 
     returns_id = True
 

@@ -23,11 +23,27 @@ __all__ = ["Sampler"]
 
 
 class Sampler(optuna.samplers.BaseSampler):
-    """`optuna.create_study(sampler=Sampler(seed=1))`.
+    """asktell's search as a sampler for an Optuna study.
 
     It searches the parameters that all complete trials share. Optuna reveals them only by running
     a trial, so the first one is random, as are conditional parameters. It learns from all of the
     Optuna study's trials, so it can join a stored study at any point.
+
+    Parameters
+    ----------
+    seed : int, optional
+        Makes a serial study repeatable. By default it is random.
+    strategy : str or mapping, default "auto"
+        The name of an asktell strategy, or a mapping of its `name` and options.
+
+    Examples
+    --------
+    >>> import optuna
+    >>> from asktell.interop.optuna import Sampler
+    >>> study = optuna.create_study(sampler=Sampler(seed=1))
+    >>> study.optimize(lambda trial: (trial.suggest_float("x", -5, 5) - 1) ** 2, n_trials=20)
+    >>> round(study.best_params["x"], 2)
+    1.0
     """
 
     def __init__(

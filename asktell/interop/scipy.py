@@ -36,14 +36,38 @@ def minimize(
     x0: Any = None,
     **keywords: Any,
 ) -> OptimizeResult:
-    """Minimize `f(x, *args)` over `bounds` in `budget` calls.
+    """Minimize a Python function within bounds, in a given number of calls.
 
-    `bounds` is a list of `(low, high)` pairs, SciPy's `Bounds`, or any variables that `Study`
-    takes. `x0` is tried first. Other keywords (`seed`, `path`, `strategy`, ...) go to `Study`; with
-    a `path`, calling again continues. A NaN from `f` is a failed trial; an exception passes through.
+    Parameters
+    ----------
+    f : callable
+        Called as `f(x, *args)`, where `x` is an array. It returns the value, or a mapping of named
+        outputs if there are constraints. NaN makes the trial a failure; an exception passes through.
+    bounds : list of (low, high), scipy.optimize.Bounds or mapping
+        The variables, in any form that `Study` takes.
+    budget : int
+        The most calls to make.
+    args : tuple, optional
+        Further arguments for the function.
+    x0 : array, optional
+        A point to try first.
+    **keywords
+        Passed to `Study`, such as `seed`, `strategy` and `constraints`. With a `path`, calling again
+        continues the stored study.
 
-    The result has `x`, `fun`, `nfev`, `success`, `message` and `params`. Without a feasible point,
-    `success` is false and `x` is the nearest to feasible, or NaN if every trial failed.
+    Returns
+    -------
+    scipy.optimize.OptimizeResult
+        It has `x`, `fun`, `nfev`, `success`, `message` and `params`. Without a feasible point,
+        `success` is false and `x` is the nearest to feasible, or NaN if every trial failed.
+
+    Examples
+    --------
+    >>> import asktell
+    >>> def f(x):
+    ...     return (x[0] - 1) ** 2 + (x[1] + 2) ** 2
+    >>> asktell.minimize(f, [(-5, 5), (-5, 5)], budget=40, seed=1).x.round(2).tolist()
+    [1.0, -2.0]
     """
     if isinstance(bounds, Bounds):
         bounds = list(zip(*np.broadcast_arrays(bounds.lb, bounds.ub), strict=True))
@@ -68,11 +92,49 @@ def scipy_method(
     tol: float | None = None,
     **options: Any,
 ) -> OptimizeResult:
-    """A `method` for `scipy.optimize.minimize`, which must be given finite `bounds`.
+    """asktell's search as a `method` for `scipy.optimize.minimize`, which passes it these arguments.
 
-    The options are `maxfev` (100 per variable by default) and the keywords `seed`,
-    `path`, `strategy` and `noise` of `Study`. `tol` stops it once the population's values agree
-    that closely. Linear constraints are met before `fun` is called; others are evaluated with it.
+    Parameters
+    ----------
+    fun : callable
+        The objective, called as `fun(x, *args)`.
+    x0 : array
+        The point to try first. It is clipped to the bounds, and skipped if it breaks a linear
+        constraint.
+    args : tuple, optional
+        Further arguments for the objective.
+    bounds : list of (low, high) or scipy.optimize.Bounds
+        Required, and finite for every variable.
+    constraints : constraint, dict or list of them, optional
+        In SciPy's forms. Linear ones are met before the objective is called, and others are
+        evaluated with it.
+    callback : callable, optional
+        Called after each trial with the best point, or with the result so far if its one parameter
+        is named `intermediate_result`. Raising StopIteration in it ends the search.
+    tol : float, optional
+        Stop once the population's values agree this closely.
+    **options
+        `maxfev` is the budget, by default 100 calls per variable. `seed`, `path`, `strategy` and
+        `noise` are passed to `Study`. An unknown option gives a warning.
+
+    Returns
+    -------
+    scipy.optimize.OptimizeResult
+        As from `asktell.minimize`.
+
+    Examples
+    --------
+    >>> import asktell
+    >>> from scipy.optimize import minimize
+    >>> result = minimize(
+    ...     lambda x: (x[0] - 1) ** 2,
+    ...     x0=[3.0],
+    ...     method=asktell.scipy_method,
+    ...     bounds=[(-5, 5)],
+    ...     options={"maxfev": 30, "seed": 1},
+    ... )
+    >>> result.x.round(2).tolist()
+    [1.0]
     """
     for key in sorted(options.keys() - {*_STUDY_OPTIONS, *_BUDGET_OPTIONS, *_UNUSED_OPTIONS}):
         # SciPy asks its methods to bear with keywords that they do not know.

@@ -21,10 +21,28 @@ MAX_INTEGER = 10**15  # so that every integer is exact as a float
 
 @dataclass(frozen=True)
 class Real:
-    """A real number from `low` to `high`, both included.
+    """A variable that takes any real number between two bounds.
 
-    `log` searches by ratio, not by difference. `step` allows only `low`, `low + step` and so on.
-    `digits` rounds proposals to that many significant digits. `start` is tried first.
+    Parameters
+    ----------
+    low, high : float
+        The bounds, both included. If they are equal, the variable is fixed.
+    log : bool, default False
+        Search by ratio and not by difference, which suits a range of several orders of magnitude.
+        The bounds must then be above 0.
+    step : float, optional
+        Allow only the lower bound plus whole multiples of this. It excludes a log scale.
+    digits : int, optional
+        Round proposals to this many significant digits, from 1 to 17.
+    start : float, optional
+        The value in the design that is tried first, such as your present one.
+
+    Examples
+    --------
+    >>> from asktell import Real, Study
+    >>> study = Study({"ohms": Real(1e2, 1e6, log=True, digits=3, start=4700)})
+    >>> study.ask().params
+    {'ohms': 4700.0}
     """
 
     low: float
@@ -64,7 +82,26 @@ class Real:
 
 @dataclass(frozen=True)
 class Integer:
-    """A whole number from `low` to `high`, both included. The keywords are those of `Real`."""
+    """A variable that takes whole numbers between two bounds.
+
+    Parameters
+    ----------
+    low, high : int
+        The bounds, both included. If they are equal, the variable is fixed.
+    log : bool, default False
+        Search by ratio and not by difference. The bounds must then be above 0.
+    step : int, default 1
+        Allow only the lower bound plus whole multiples of this. Above 1 it excludes a log scale.
+    start : int, optional
+        The value in the design that is tried first.
+
+    Examples
+    --------
+    >>> from asktell import Integer, Study
+    >>> study = Study({"ribs": Integer(2, 8, step=2)})
+    >>> sorted(trial.params["ribs"] for trial in study)
+    [2, 4, 6, 8]
+    """
 
     low: int
     high: int
@@ -90,7 +127,23 @@ class Integer:
 
 @dataclass(frozen=True)
 class Choice:
-    """One of several texts, numbers or booleans, which have no order."""
+    """A variable that takes one of several values, which have no order.
+
+    For numbers whose order matters, `Integer` or `Real` with a step needs fewer runs.
+
+    Parameters
+    ----------
+    choices : list of str, float or bool
+        The values, each listed once.
+    start : str, float or bool, optional
+        The value in the design that is tried first.
+
+    Examples
+    --------
+    >>> from asktell import Choice, Study
+    >>> Study({"alloy": Choice(["al", "ti", "steel"], start="ti")}).ask().params
+    {'alloy': 'ti'}
+    """
 
     choices: Sequence[Value]
     _: KW_ONLY

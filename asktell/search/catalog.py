@@ -59,7 +59,32 @@ _registered: dict[str, Callable[..., UserStrategy]] = {}
 
 
 def register_strategy(name: str, factory: Callable[..., UserStrategy]) -> None:
-    """Make `strategy=name` mean `factory(dimension, **options)`, in this process."""
+    """Make a strategy of your own available by name, in this process.
+
+    Parameters
+    ----------
+    name : str
+        What to give as a study's `strategy`. It cannot be one of asktell's own.
+    factory : class or callable
+        Called with the number of variables, and the strategy's options as keywords. What it returns
+        has `state`, `propose` and `observe`; see `asktell.strategies.UserStrategy`.
+
+    Examples
+    --------
+    >>> import asktell
+    >>> class RandomSearch:
+    ...     def __init__(self, dimension):
+    ...         self.dimension, self.state = dimension, {}
+    ...
+    ...     def propose(self, rng, pending):
+    ...         return rng.random(self.dimension)
+    ...
+    ...     def observe(self, result):
+    ...         pass
+    >>> asktell.register_strategy("random-search", RandomSearch)
+    >>> asktell.minimize(sum, [(0, 1)] * 2, budget=10, strategy="random-search").nfev
+    10
+    """
     if name in _BUILT_IN:
         raise InputError(f"{name!r} is one of asktell's own strategies; choose another name")
     if not isinstance(name, str) or not callable(factory):

@@ -32,14 +32,22 @@ class Observation:
 
 
 class UserStrategy(Protocol):
-    """Made as `cls(dimension, **options)`. docs/own-strategy.md has the rules."""
+    """A strategy of your own, made as `cls(dimension, **options)`.
 
+    `asktell.register_strategy` has an example, and docs/own-strategy.md has all the rules.
+    """
+
+    #: All that it remembers, as JSON data. It is stored with every ask.
     state: dict[str, Any]
 
     def propose(self, rng: np.random.Generator, pending: Floats) -> Any:
-        """A point of the unit cube, or a pair of such a point and a memo."""
+        """A point of the unit cube, or a pair of such a point and a memo.
 
-    def observe(self, result: Observation) -> None: ...
+        Draw only from `rng`, so that a study resumes exactly. `pending` has the running points.
+        """
+
+    def observe(self, result: Observation) -> None:
+        """Take in a `result`. Results come in any order, and also for points from elsewhere."""
 
 
 class Custom:

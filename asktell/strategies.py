@@ -1,0 +1,7 @@
+"""All that the author of a strategy needs from asktell. docs/own-strategy.md has the rules."""
+
+from asktell.problem.space import Floats
+from asktell.search.catalog import register_strategy
+from asktell.search.custom import Observation, UserStrategy
+
+__all__ = ["Floats", "Observation", "UserStrategy", "register_strategy"]
