@@ -11,7 +11,7 @@ import optuna
 import psutil
 
 import asktell
-from asktell.archive.records import Evaluation
+from asktell.archive.records import Origin, State, TrialRecord
 from asktell.study.study import engine_of
 from benchmarks.functions import rastrigin
 
@@ -35,14 +35,14 @@ def timed(step: Callable[[], object], count: int) -> np.ndarray:
 
 def filled(path: Path, count: int) -> Path:
     """A study of `count` random evaluations, written in one transaction to save time."""
-    with new_study(path) as study, engine_of(study).ledger.transaction() as changes:
+    with new_study(path) as study, engine_of(study)._ledger.transaction() as changes:
         for id, x in enumerate(np.random.default_rng(0).uniform(-4, 6, (count, 10)), 1):
             params, outputs = (
                 {f"x{i}": v for i, v in enumerate(x.tolist())},
                 {"value": rastrigin(x)},
             )
-            changes.evaluations.append(
-                Evaluation(id, "complete", "added", params, outputs, arrival=id)
+            changes.records.append(
+                TrialRecord(id, State.COMPLETE, Origin.ADDED, params, outputs, arrival=id)
             )
     return path
 

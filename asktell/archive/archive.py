@@ -1,36 +1,45 @@
 """One study file: its transactions, and reading and writing its rows."""
 
-import functools
 import logging
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from sqlalchemy import Select, Table, bindparam, insert, null, select
+from sqlalchemy import bindparam, insert, select
 from sqlalchemy.exc import DBAPIError
 
-from asktell.archive import schema
+from asktell.archive import rows, schema
 from asktell.archive.connection import connect, explain, is_busy
-from asktell.archive.curve import Curve, curves_in
-from asktell.archive.records import Attempt, Evaluation
+from asktell.archive.curve import Curve
+from asktell.archive.records import Attempt, TrialRecord
 from asktell.errors import StorageError
 
-LOCK_WAIT = 5.0  # seconds before a wait for another program's lock is mentioned
+LOCK_WAIT = 3.0  # seconds before a wait for another program's lock is mentioned
 LOCK_PATIENCE = 3600.0  # and before it is given up
 
 log = logging.getLogger("asktell")
 
 _NEWER_DOCUMENTS = select(schema.documents).where(schema.documents.c.revision > bindparam("seen"))
+_NEWER_QUEUED = select(schema.queue).where(schema.queue.c.revision > bindparam("seen"))
 _CURVE = select(schema.curves.c.data).where(schema.curves.c.digest == bindparam("digest"))
 _PUT_CURVE = insert(schema.curves).prefix_with("OR IGNORE")
-_PUT_DOCUMENT, _PUT_EVALUATION, _PUT_ATTEMPT = (
+_PUT_DOCUMENT, _PUT_TRIAL, _PUT_QUEUED, _PUT_ATTEMPT = (
     insert(table).prefix_with("OR REPLACE")
-    for table in (schema.documents, schema.evaluations, schema.attempts)
+    for table in (schema.documents, schema.evaluations, schema.queue, schema.attempts)
 )
+
+
+class Update(NamedTuple):
+    """What one transaction writes, or what a handle has missed."""
+
+    revision: int
+    documents: dict[str, Any]
+    records: list[TrialRecord]
+    queued: list[dict[str, Any]]
 
 
 class Archive:
@@ -38,7 +47,8 @@ class Archive:
 
     def __init__(self, path: Path, *, create: bool, readonly: bool = False) -> None:
         self.path = path.absolute()
-        self._readonly = False
+        self._readonly = self._is_inside = self._has_given_up = False
+        self._gives_up: Callable[[], bool] = bool
         self._may_be_new, self._format = create, 0
         if not create and not path.is_file():
             raise StorageError(f"there is no study at {path}. Check the file name")
@@ -58,7 +68,14 @@ class Archive:
 
     @contextmanager
     def transaction(self, *, write: bool) -> Iterator[None]:
+        """A read may be nested in another transaction."""
+        if self._is_inside and not write:
+            yield
+            return
+        if self._has_given_up:  # other threads need not each wait in their turn
+            raise StorageError(f"gave up waiting for another program's lock on {self.path}")
         try:
+            self._is_inside = True
             self._patiently("BEGIN IMMEDIATE" if write else "BEGIN")
             if not write:
                 self._patiently("PRAGMA schema_version")  # takes the read lock
@@ -74,39 +91,47 @@ class Archive:
             if isinstance(error, DBAPIError):
                 raise explain(self.path, error) from None
             raise
+        finally:
+            self._is_inside = False
 
-    def changes(self, seen: int) -> tuple[int, dict[str, Any], list[Evaluation]]:
-        """The latest revision, and the documents and evaluations written after revision `seen`."""
+    def changes(self, seen: int) -> Update:
+        """What was written after revision `seen`."""
+        execute, since = self._connection.execute, {"seen": seen}
+        if not self._format:
+            return Update(seen, {}, [], [])
         try:
-            documents = self._connection.execute(_NEWER_DOCUMENTS, {"seen": seen}).all()
-            rows = self._connection.execute(_newer_evaluations(self._format), {"seen": seen}).all()
-            evaluations = sorted(map(_decoded, rows), key=lambda e: e.id)
-        except (ValueError, TypeError, AttributeError) as error:  # from text that is no longer JSON
+            documents = execute(_NEWER_DOCUMENTS, since).all()
+            trials = execute(rows.newer_trials(self._format), since).all()
+            queued = execute(_NEWER_QUEUED, since).all() if self._format > 1 else ()
+            records = sorted(map(rows.trial_of, trials), key=lambda record: record.id)
+        except (ValueError, TypeError, AttributeError, KeyError) as error:  # text that is no JSON
             raise StorageError(f"{self.path} is damaged ({error}). Restore a backup") from None
-        return (
-            max([seen, *(row[-1] for row in documents), *(row[-1] for row in rows)]),
+        return Update(
+            max([seen, *(row[-1] for part in (documents, trials, queued) for row in part)]),
             {row.name: row.body for row in documents},
-            evaluations,
+            records,
+            [row.params for row in sorted(queued)],
         )
 
-    def put(
-        self,
-        revision: int,
-        documents: Mapping[str, Any],
-        evaluations: Sequence[Evaluation],
-        attempts: Sequence[Attempt],
-    ) -> None:
-        for statement, rows in (
-            (
-                _PUT_DOCUMENT,
-                [{"name": n, "body": b, "revision": revision} for n, b in documents.items()],
-            ),
-            (_PUT_EVALUATION, [_encoded(e) | {"revision": revision} for e in evaluations]),
-            (_PUT_CURVE, [row for e in evaluations for row in _curve_rows(e.outputs)]),
+    def put(self, update: Update, attempts: Sequence[Attempt]) -> None:
+        stamp = {"revision": update.revision}
+        for statement, values in (
+            (_PUT_DOCUMENT, [{"name": n, "body": b} | stamp for n, b in update.documents.items()]),
+            (_PUT_TRIAL, [rows.trial_row(record) | stamp for record in update.records]),
+            (_PUT_CURVE, [row for record in update.records for row in rows.curve_rows(record)]),
+            (_PUT_QUEUED, [{"params": params} | stamp for params in update.queued]),
             (_PUT_ATTEMPT, [attempt._asdict() for attempt in attempts]),
         ):
-            if rows:
-                self._connection.execute(statement, rows)
+            if values:
+                self._connection.execute(statement, values)
+
+    @contextmanager
+    def waiting_until(self, gives_up: Callable[[], bool]) -> Iterator[None]:
+        self._gives_up = gives_up
+        try:
+            yield
+        finally:
+            self._gives_up, self._has_given_up = bool, False
 
     def curve(self, curve: Curve) -> NDArray[np.float64]:
         data = self._connection.execute(_CURVE, {"digest": curve.digest}).scalar()
@@ -114,16 +139,14 @@ class Archive:
             raise StorageError(f"{self.path} is damaged: a curve is missing. Restore a backup")
         return np.frombuffer(data, "<f8")
 
-    def attempts(self, evaluation: int | None = None, *, only_open: bool = False) -> list[Attempt]:
-        table = schema.attempts
-        query = _select(table, Attempt._fields, self._format).order_by(
-            table.c.evaluation, table.c.number
-        )
-        if evaluation is not None:
-            query = query.where(table.c.evaluation == evaluation)
+    def attempts(self, trial: int | None = None, *, only_open: bool = False) -> list[Attempt]:
+        table, query = schema.attempts, rows.all_attempts(self._format)
+        if trial is not None:
+            query = query.where(table.c.trial == trial)
         if only_open:
             query = query.where(table.c.outcome.is_(None))
-        return [Attempt._make(row) for row in self._connection.execute(query)]
+        attempts = map(rows.attempt_of, self._connection.execute(query))
+        return sorted(attempts, key=lambda attempt: (attempt.trial, attempt.number))
 
     def _prepare(self, readonly: bool) -> None:
         """An older file is read as it is, and migrated only by the first write."""
@@ -184,7 +207,9 @@ class Archive:
                 self._connection.exec_driver_sql(statement).close()
                 return
             except DBAPIError as error:
-                if not is_busy(error) or time.monotonic() - started > LOCK_PATIENCE:
+                is_late = time.monotonic() - started > LOCK_PATIENCE
+                self._has_given_up = is_busy(error) and self._gives_up()
+                if not is_busy(error) or is_late or self._has_given_up:
                     raise
             if not mentioned:
                 log.warning("waiting for another program to release its lock on %s", self.path)
@@ -198,43 +223,3 @@ class Archive:
         else:
             with suppress(DBAPIError):  # SQLite ends some failed transactions by itself
                 self._connection.exec_driver_sql("ROLLBACK")
-
-
-def _select(table: Table, names: Sequence[str], version: int) -> Select[Any]:
-    """A column that an older format lacks reads as null."""
-    columns = (table.c[name] for name in names)
-    return select(
-        *(c if schema.is_in_format(c, version) else null().label(c.name) for c in columns)
-    )
-
-
-@functools.cache
-def _newer_evaluations(version: int) -> Select[Any]:
-    query = _select(schema.evaluations, (*Evaluation._fields, "curves", "revision"), version)
-    return query.where(schema.evaluations.c.revision > bindparam("seen"))
-
-
-def _encoded(evaluation: Evaluation) -> dict[str, Any]:
-    """A curve leaves a null among the outputs, which keeps their order."""
-    curves = curves_in(evaluation.outputs)
-    return evaluation._asdict() | {
-        "outputs": evaluation.outputs | dict.fromkeys(curves),
-        "curves": {name: curve.summary() for name, curve in curves.items()} or None,
-    }
-
-
-def _curve_rows(outputs: dict[str, Any]) -> Iterator[dict[str, Any]]:
-    for curve in curves_in(outputs).values():
-        if curve.data is not None:
-            yield {"digest": curve.digest, "data": curve.data.tobytes()}
-
-
-def _decoded(row: Sequence[Any]) -> Evaluation:
-    evaluation, curves = Evaluation._make(row[:-2]), row[-2]
-    outputs = evaluation.outputs
-    for name, value in outputs.items():
-        if curves and name in curves:
-            outputs[name] = Curve(*curves[name])
-        elif type(value) is list:  # format 1 kept them in place
-            outputs[name] = Curve.of(value) or value
-    return evaluation

@@ -1,13 +1,101 @@
-"""The rows of the archive, as the layers above see them."""
+"""Trials, runs and attempts, as the archive stores them and the layers above see them.
 
+A trial is a design and its result. A run is one simulation: a trial in one case. An attempt is one
+try at a run, with a folder of its own; a scheduler knows it as a job.
+"""
+
+from enum import StrEnum
 from typing import Any, NamedTuple
 
+#: The case of every run in a study that has no cases.
+NO_CASE = ""
 
-class Evaluation(NamedTuple):
+
+class _Word(StrEnum):
+    def __repr__(self) -> str:
+        return repr(self.value)
+
+
+class State(_Word):
+    """Of a trial."""
+
+    PENDING = "pending"
+    COMPLETE = "complete"
+    FAILED = "failed"
+
+
+class Origin(_Word):
+    SEARCH = "search"
+    ENQUEUED = "enqueued"
+    #: A result from outside.
+    ADDED = "added"
+    #: An earlier trial's design, run again on request.
+    RERUN = "rerun"
+
+    @property
+    def costs_budget(self) -> bool:
+        return self in (Origin.SEARCH, Origin.ENQUEUED)
+
+
+class Outcome(_Word):
+    """How a run ended, and so why a trial failed."""
+
+    COMPLETE = "complete"
+    #: A step ended with an exit code other than 0, or a function raised an exception.
+    CRASHED = "crashed"
+    TIMEOUT = "timeout"
+    #: The scheduler ended it for using too much time or memory.
+    OVERRAN = "overran"
+    #: By `fail_if` or `fail_unless`.
+    REJECTED = "rejected"
+    #: By `abort_if`.
+    ABORTED = "aborted"
+    #: An output's rule found no sound value.
+    UNREADABLE = "unreadable"
+    #: The outputs were read, but an objective or a constraint has no finite value for them.
+    UNDEFINED = "undefined"
+    #: The point could not be written, or is no longer allowed.
+    NOT_RUN = "not run"
+    #: By `asktell stop --trial`.
+    STOPPED = "stopped"
+    #: The user said so, with `fail` or in an import.
+    REPORTED = "reported"
+    #: The job was killed, or its files never arrived.
+    LOST = "lost"
+    #: By `retry_if`: something that the simulator needs was not to be had.
+    UNAVAILABLE = "unavailable"
+    NEVER_STARTED = "never started"
+
+    @property
+    def is_worth_retrying(self) -> bool:
+        return self in (Outcome.LOST, Outcome.UNAVAILABLE, Outcome.NEVER_STARTED)
+
+
+class AttemptOutcome(_Word):
+    COMPLETE = "complete"
+    FAILED = "failed"
+    RETRY = "retry"
+    CANCELLED = "cancelled"
+
+
+class Run(NamedTuple):
+    """A run that has ended. Its outputs are among its trial's, under `output_name`."""
+
+    case: str
+    outcome: Outcome
+    #: The version of the simulator's inputs that it was made with.
+    model: int
+    reason: str | None = None
+
+
+def output_name(output: str, case: str) -> str:
+    return f"{output}.{case}" if case else output
+
+
+class TrialRecord(NamedTuple):
     id: int
-    state: str
-    #: "search", "enqueued" or "added". Added results do not count against the budget.
-    origin: str
+    state: State
+    origin: Origin
     params: dict[str, Any]
     #: A list of numbers is a `Curve`.
     outputs: dict[str, Any]
@@ -23,19 +111,30 @@ class Evaluation(NamedTuple):
     scores: dict[str, Any] | None = None
     #: For each output that was read from a file, how many rows, matches or tables there were.
     counts: dict[str, dict[str, int]] | None = None
+    #: The kind of failure, where `reason` has the words.
+    failure: Outcome | None = None
+    #: None are recorded for a result that was told or added.
+    runs: tuple[Run, ...] = ()
+    #: The version of the simulator's inputs when it was told. Its runs have their own.
+    model: int = 1
+    #: The trial that runs its design again, and stands in its place.
+    replaced_by: int | None = None
 
     @property
     def values(self) -> dict[str, Any]:
         """All that an objective or a constraint can name."""
         return {**self.outputs, **self.params, **(self.scores or {})}
 
+    @property
+    def models(self) -> set[int]:
+        return {run.model for run in self.runs} or {self.model}
+
 
 class Attempt(NamedTuple):
-    """One try at running an evaluation's simulation."""
-
     #: Unique across studies; the job carries it, and is found by it.
     name: str
-    evaluation: int
+    trial: int
+    #: Counts the attempts of its run, from 1.
     number: int
     adapter: str
     #: Relative to the study's folder.
@@ -43,10 +142,12 @@ class Attempt(NamedTuple):
     created_at: float
     #: The adapter's id for the job, once it is known.
     handle: str | None = None
-    #: None while the attempt is open; then "complete", "failed", "retry" or "cancelled".
-    outcome: str | None = None
+    #: None while the attempt is open.
+    outcome: AttemptOutcome | None = None
     reason: str | None = None
     started_at: float | None = None
     ended_at: float | None = None
     #: For each output, the fields of the `Source` that says where it was read.
     sources: dict[str, dict[str, Any]] | None = None
+    case: str = NO_CASE
+    model: int = 1

@@ -1,7 +1,6 @@
 """The tables of the current format, and the way to it from older ones."""
 
 from collections.abc import Callable
-from typing import Any
 
 from sqlalchemy import (
     JSON,
@@ -52,6 +51,18 @@ evaluations = Table(
     Column("curves", JSON(none_as_null=True), info=_SINCE_2),
     Column("scores", JSON(none_as_null=True), info=_SINCE_2),
     Column("counts", JSON(none_as_null=True), info=_SINCE_2),
+    Column("failure", Text, info=_SINCE_2),
+    Column("runs", JSON(none_as_null=True), info=_SINCE_2),
+    Column("model", Integer, default=1, server_default="1", info=_SINCE_2),
+    Column("replaced_by", Integer, info=_SINCE_2),
+)
+
+queue = Table(
+    "queue",
+    metadata,
+    Column("position", Integer, primary_key=True),
+    Column("params", JSON, nullable=False),
+    Column("revision", Integer, nullable=False, index=True),
 )
 
 # Found by their content, so that a sweep's frequencies are stored once for all trials.
@@ -66,7 +77,7 @@ attempts = Table(
     "attempts",
     metadata,
     Column("name", Text, primary_key=True),
-    Column("evaluation", ForeignKey(evaluations.c.id), nullable=False, index=True),
+    Column("evaluation", ForeignKey(evaluations.c.id), key="trial", nullable=False, index=True),
     Column("number", Integer, nullable=False),
     Column("adapter", Text, nullable=False),
     Column("folder", Text, nullable=False),
@@ -77,11 +88,9 @@ attempts = Table(
     Column("started_at", Float),
     Column("ended_at", Float),
     Column("sources", JSON(none_as_null=True), info=_SINCE_2),
+    Column("case_name", Text, key="case", default="", server_default="", info=_SINCE_2),
+    Column("model", Integer, default=1, server_default="1", info=_SINCE_2),
 )
-
-
-def is_in_format(column: Column[Any], version: int) -> bool:
-    return bool(column.info.get("since", 1) <= version)
 
 
 def _to_format_2(connection: Connection) -> None:

@@ -54,17 +54,17 @@ def init(
     ),
 ) -> None:
     """Write a commented study file that runs as it is."""
-    from asktell.cli import starting
+    from asktell.cli.init import init
 
-    starting.init(path)
+    init(path)
 
 
 @app.command()
 def check(study_file: StudyFile) -> None:
     """Validate a study file, run one point and show what happened."""
-    from asktell.cli import starting
+    from asktell.cli.check import check
 
-    starting.check(study_file)
+    check(study_file)
 
 
 @app.command(context_settings={"ignore_unknown_options": True})  # so that -1.5 is a value
@@ -84,9 +84,9 @@ def rule(
 @app.command()
 def run(study_file: StudyFile, budget: Budget = None, workers: Workers = None) -> None:
     """Run a study, or continue it if its database exists."""
-    from asktell.cli import running
+    from asktell.cli.run import run
 
-    running.run(study_file, budget, workers)
+    run(study_file, budget, workers)
 
 
 @app.command()
@@ -100,11 +100,15 @@ def resume(
     retry_failed: Annotated[
         bool, typer.Option("--retry-failed", help="Run the failed points again.")
     ] = False,
+    rerun: Annotated[
+        list[str] | None,
+        typer.Option(metavar="ID", help="Run this trial's design again, or with `best` the best."),
+    ] = None,
 ) -> None:
     """Continue a study from its database, running the command stored there."""
-    from asktell.cli import running
+    from asktell.cli.run import resume
 
-    running.resume(database, budget, workers, config, retry_failed)
+    resume(database, budget, workers, config, retry_failed, rerun or [])
 
 
 @app.command()
@@ -114,27 +118,36 @@ def stop(
     detach: Annotated[
         bool, typer.Option("--detach", help="Leave the running jobs for resume to pick up.")
     ] = False,
+    trial: Annotated[
+        int | None, typer.Option(metavar="ID", help="Drop only this trial; the study goes on.")
+    ] = None,
 ) -> None:
     """End a run. By default the driver first waits for its running jobs."""
-    from asktell.cli import running
+    from asktell.cli.stop import stop
 
-    running.stop(database, cancel, detach)
+    stop(database, cancel, detach, trial)
 
 
 @app.command()
 def status(database: Database, as_json: AsJson = False) -> None:
     """Show how far a study has come."""
-    from asktell.cli import viewing
+    from asktell.cli.status import status
 
-    viewing.status(database, as_json)
+    status(database, as_json)
 
 
 @app.command()
-def best(database: Database, as_json: AsJson = False) -> None:
+def best(
+    database: Database,
+    as_json: AsJson = False,
+    write: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write its input files to this new folder.")
+    ] = None,
+) -> None:
     """Show the best design."""
-    from asktell.cli import viewing
+    from asktell.cli.status import best
 
-    viewing.best(database, as_json)
+    best(database, as_json, write)
 
 
 @app.command()
@@ -144,9 +157,9 @@ def show(
     as_json: AsJson = False,
 ) -> None:
     """Show one trial and its attempts."""
-    from asktell.cli import viewing
+    from asktell.cli.status import show
 
-    viewing.show(database, id, as_json)
+    show(database, id, as_json)
 
 
 @app.command()
@@ -159,10 +172,10 @@ def export(
         Path | None, typer.Option("--output", "-o", help="A file instead of stdout.")
     ] = None,
 ) -> None:
-    """Write out every evaluation."""
-    from asktell.cli import viewing
+    """Write out every trial."""
+    from asktell.cli.export import export
 
-    viewing.export(database, format, output)
+    export(database, format, output)
 
 
 @app.command()
@@ -173,9 +186,9 @@ def report(
     ] = None,
 ) -> None:
     """Write one self-contained page of plots."""
-    from asktell.cli import viewing
+    from asktell.cli.export import report
 
-    viewing.report(database, output)
+    report(database, output)
 
 
 @app.command("import")
@@ -190,9 +203,9 @@ def import_results(
     ] = None,
 ) -> None:
     """Add earlier results. They steer the search and cost no budget."""
-    from asktell.cli import exchanging
+    from asktell.cli.import_ import import_results
 
-    exchanging.import_results(database, file, column or [])
+    import_results(database, file, column or [])
 
 
 @app.command()
@@ -200,17 +213,17 @@ def strategies(
     name: Annotated[str | None, typer.Argument(help="Show this one's source and options.")] = None,
 ) -> None:
     """List the search strategies."""
-    from asktell.cli import methods
+    from asktell.cli import strategies
 
-    methods.describe(name) if name else methods.list_all()
+    strategies.describe(name) if name else strategies.list_all()
 
 
 @app.command()
 def ask(database: Database) -> None:
     """Print the next trial as JSON, or null with exit code 3."""
-    from asktell.cli import exchanging
+    from asktell.cli.ask_tell import ask
 
-    exchanging.ask(database)
+    ask(database)
 
 
 @app.command(context_settings={"ignore_unknown_options": True})  # so that -1.5 is a result
@@ -224,8 +237,11 @@ def tell(
     fail: Annotated[
         str | None, typer.Option(metavar="REASON", help="The trial gave no result.")
     ] = None,
+    replace: Annotated[
+        bool, typer.Option("--replace", help="Correct a result that was told wrongly.")
+    ] = False,
 ) -> None:
     """Record the result of a trial that `ask` gave."""
-    from asktell.cli import exchanging
+    from asktell.cli.ask_tell import tell
 
-    exchanging.tell(database, id, result or [], fail)
+    tell(database, id, result or [], fail, replace)

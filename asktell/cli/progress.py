@@ -15,11 +15,9 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-from asktell.archive.records import Evaluation
+from asktell.archive.records import State, TrialRecord
 from asktell.report.text import describe_warnings, duration, headline, number
-from asktell.runner.loop import Loop
 from asktell.study.engine import Engine
-from asktell.study.trial import State
 
 log = logging.getLogger("asktell")
 
@@ -44,12 +42,15 @@ def messages_on_stderr() -> Iterator[None]:
         log.removeHandler(handler)
 
 
+def say(message: str) -> None:
+    print(message, file=sys.stderr)
+
+
 class Progress:
     def __init__(self, engine: Engine, path: Path, workers: int) -> None:
-        self.loop: Loop | None = None
+        self.running = 0
         self._engine, self._path, self._workers = engine, path, workers
-        ledger = engine.ledger
-        own = [e for e in ledger.evaluations if e.origin != "added"]
+        own = [record for record in engine.records if record.origin.costs_budget]
         self._done = sum(e.state != State.PENDING for e in own)
         self._failed = sum(e.state == State.FAILED for e in own)
         self._best = self._describe_best()
@@ -58,14 +59,17 @@ class Progress:
         self._live: Live | None = None
 
     def __enter__(self) -> Self:
-        budget, workers = self._engine.ledger.definition.budget, self._workers
+        budget, workers = self._engine.definition.budget, self._workers
+        cases = len(self._engine.definition.cases)
         log.info(
             "%s: %s, %s",
             self._path,
             f"{self._done} of {budget} trials done"
             if budget is not None
             else "no budget: stop with Ctrl-C",
-            f"{workers} at a time",
+            f"{workers} at a time"
+            if not cases
+            else f"{cases} cases each, {workers} runs at a time",
         )
         if sys.stderr.isatty():
             console = Console(stderr=True)
@@ -78,33 +82,36 @@ class Progress:
             with suppress(OSError):
                 self._live.stop()
 
-    def on_result(self, result: Evaluation) -> None:
-        ledger = self._engine.ledger
-        self._done += 1
+    def on_result(self, result: TrialRecord) -> None:
+        self._done += result.origin.costs_budget
         self._failed += result.state == State.FAILED
         if result.asked_at and result.told_at and result.asked_at >= self._began:
             self._durations.append(result.told_at - result.asked_at)
         self._best = self._describe_best()
-        leads = any(leader.id == result.id for leader in self._engine.standings.front())
+        leads = any(leader.id == result.id for leader in self._engine.leaders.front())
         if leads or result.state == State.FAILED or not self._live:
-            mark = "  (best so far)" if len(ledger.problem.objectives) == 1 else "  (on the front)"
+            mark = (
+                "  (best so far)"
+                if len(self._engine.problem.objectives) == 1
+                else "  (on the front)"
+            )
             log.info(
                 "[%s] trial %d: %s%s",
                 self._count(),
                 result.id,
-                headline(ledger.problem, result),
+                headline(self._engine.problem, result),
                 mark if leads else "",
             )
         for line in describe_warnings(self._engine, [result] if leads else []):
             log.info("%s", line)
 
     def _count(self) -> str:
-        budget = self._engine.ledger.definition.budget
+        budget = self._engine.definition.budget
         return f"{self._done}" if budget is None else f"{self._done}/{budget}"
 
     def _describe_best(self) -> str:
-        front = self._engine.standings.front()
-        if len(self._engine.ledger.problem.objectives) > 1:
+        front = self._engine.leaders.front()
+        if len(self._engine.problem.objectives) > 1:
             return f"{len(front)} on the front"
         return (
             f"best {number(self._engine.trial(front[0], with_curves=False).value)}"
@@ -113,10 +120,7 @@ class Progress:
         )
 
     def _render(self) -> Table:
-        budget, running = (
-            self._engine.ledger.definition.budget,
-            self.loop.running if self.loop else 0,
-        )
+        budget, running = self._engine.definition.budget, self.running
         parts = [
             f"{self._count()} done",
             f"{running} running",
@@ -124,7 +128,8 @@ class Progress:
             self._best,
         ]
         if (durations := list(self._durations)) and budget is not None and running:
-            rounds = max(budget - self._done, 0) / self._workers
+            at_once = max(self._workers / (len(self._engine.definition.cases) or 1), 1)
+            rounds = max(budget - self._done, 0) / at_once
             parts.append(f"{duration(max(rounds, 0.5) * sum(durations) / len(durations))} left")
         row = Table.grid(padding=(0, 2))
         bar = ProgressBar(total=budget, completed=self._done, width=14)

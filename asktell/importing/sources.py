@@ -22,12 +22,13 @@ def read_rows(path: Path, names: Names) -> list[Row]:
     with path.open("rb") as file:
         head = file.read(16)
     if head.startswith(b"SQLite format"):
-        other = Engine.open(path, readonly=True).ledger
-        with closing(other):
-            records = (
-                e._asdict() | {"outputs": other.arrays(e.outputs)} for e in other.evaluations
-            )
-            return list(_from_records(records, names))
+        with closing(Engine.open(path, readonly=True)) as other:
+            entries = [
+                r._asdict() | {"outputs": other.arrays(r.outputs), "outdated": other.is_outdated(r)}
+                for r in other.records
+            ]
+            entries += [{"state": "queued", "params": params} for params in other.queued()]
+        return list(_from_records(entries, names))
     if head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
         raise InputError("this is a workbook or an archive; save the table as CSV")
     return read_content(text.read_text(path, MAX_SIZE), names)
@@ -51,28 +52,28 @@ def read_content(content: str, names: Names) -> list[Row]:
     return list(_from_records(data, names))
 
 
-def _from_records(records: Iterable[Any], names: Names) -> Iterator[Row]:
+def _from_records(entries: Iterable[Any], names: Names) -> Iterator[Row]:
     problem = names.problem
     needed = {*problem.needed, *problem.needs(())}
     known: dict[str, tuple[str, str]] = {}
-    for number, record in enumerate(records, 1):
+    for number, entry in enumerate(entries, 1):
         row = Row(f"record {number}")
-        if not isinstance(record, dict):
+        if not isinstance(entry, dict):
             row.flaw = "it is not an object"
-        elif isinstance(record.get("params"), dict):
-            outputs = record["outputs"] if isinstance(record.get("outputs"), dict) else {}
-            if not outputs and record.get("value") is not None and len(problem.objectives) == 1:
-                outputs = {problem.objectives[0]: record["value"]}
-            row.details = record
-            for name, value in (outputs | record["params"]).items():
+        elif isinstance(entry.get("params"), dict):
+            outputs = entry["outputs"] if isinstance(entry.get("outputs"), dict) else {}
+            if not outputs and entry.get("value") is not None and len(problem.objectives) == 1:
+                outputs = {problem.objectives[0]: entry["value"]}
+            row.details = entry
+            for name, value in (outputs | entry["params"]).items():
                 kind, ours = known.get(name) or known.setdefault(name, names.place(name))
-                if name in record["params"] and kind != "params":
+                if name in entry["params"] and kind != "params":
                     row.flaw = f"{name!r} is not a variable of this study"
                 (row.params if kind == "params" else row.outputs)[
                     name if kind == "details" else ours
                 ] = value
         else:
-            for (kind, name), value in zip(names.places(record), record.values(), strict=True):
+            for (kind, name), value in zip(names.places(entry), entry.values(), strict=True):
                 getattr(row, kind)[name] = value
         for name, value in row.outputs.items():
             if isinstance(value, str) and (name in needed or value in ("nan", "inf", "-inf")):

@@ -98,7 +98,7 @@ class Generator(gest_api.Generator):  # type: ignore[misc]
             id = result.get("_id")
             if id is None or math.isnan(id):  # as a data frame marks a point from elsewhere
                 self.study.add(point, outputs)
-            elif _is_same(engine_of(self.study).evaluation(int(id)).params, point):
+            elif _is_same(engine_of(self.study).record(int(id)).params, point):
                 self.study.tell(int(id), outputs)
             else:
                 self.study.add(point, outputs)

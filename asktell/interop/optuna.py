@@ -114,9 +114,9 @@ class Sampler(optuna.samplers.BaseSampler):
 
     def _watch(self, trial: FrozenTrial, space: dict[str, BaseDistribution]) -> None:
         """Make another worker's running trial pending here too, so that it is not repeated."""
-        ledger = engine_of(self._study).ledger
+        engine = engine_of(self._study)
         with suppress(InputError):  # it has not yet drawn all its parameters
-            if not ledger.at(point := ledger.problem.space.accept(_point(trial, space))):
+            if not engine.at(point := engine.problem.space.accept(_point(trial, space))):
                 self._study.enqueue(point)
                 if ours := self._study.ask():
                     self._asked[trial.number] = ours

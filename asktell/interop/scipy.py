@@ -72,7 +72,7 @@ def minimize(
     if isinstance(bounds, Bounds):
         bounds = list(zip(*np.broadcast_arrays(bounds.lb, bounds.ub), strict=True))
     with Study(bounds, budget=budget, **keywords) as study:
-        if len(engine_of(study).ledger.problem.objectives) > 1:
+        if len(engine_of(study).problem.objectives) > 1:
             raise InputError("minimize takes one objective; for several use a Study and its pareto")
         if x0 is not None:
             study.enqueue(x0)
@@ -211,16 +211,16 @@ def _asks_to_stop(callback: Callable[..., Any], result: OptimizeResult) -> bool:
 
 def result_of(study: Study) -> OptimizeResult:
     engine, best = engine_of(study), study.best
-    nearest = None if best else engine.standings.nearest()
+    nearest = None if best else engine.leaders.nearest()
     shown = best or (engine.trial(nearest) if nearest else None)
     failure = "no feasible point was found" if nearest else "no trial gave a result"
     result = OptimizeResult()
     result.update(
-        x=shown.x if shown else np.full(len(engine.ledger.problem.space.names), math.nan),
+        x=shown.x if shown else np.full(len(engine.problem.space.names), math.nan),
         fun=shown.value if shown else math.nan,
         params=shown.params if shown else None,
-        nfev=engine.ledger.spent,
-        nit=engine.ledger.spent,
+        nfev=engine.spent,
+        nit=engine.spent,
         success=best is not None,
         status=0 if best else 1,
         message=study.stop_reason if best else f"{failure}, and {study.stop_reason}",

@@ -2,15 +2,16 @@
 
 import re
 import sys
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from asktell.errors import InputError, located
 from asktell.problem import curves
-from asktell.problem.curves import Floats
+from asktell.problem.curves import Floats, Value
 from asktell.problem.expression import CONSTANTS, Expression
 
 TOLERANCE = 1e-4  # of an equality: relative to its sides, or absolute if one side is 0
@@ -46,29 +47,41 @@ class Constraint:
 
     def margins(self, values: Mapping[str, Any]) -> list[float]:
         """For one design. On a curve each is that of the worst element."""
-        row = {name: v for side in self._sides for name, v in side.as_row(values).items()}
-        return [float(margin[0]) for margin in self.margins_of_rows(row)]
+        return [float(margin[0]) for margin in self.margins_of_rows(self._row(values))]
 
-    def margins_of_rows(self, columns: Mapping[str, Floats]) -> list[Floats]:
+    def holds_anywhere(self, values: Mapping[str, Any]) -> bool:
+        """For one design: whether there is an element at which it holds."""
+        margins = np.broadcast_arrays(
+            *map(curves.as_curve, self.element_margins(self._row(values)))
+        )
+        return bool((np.array(margins) <= 0).all(axis=0).any())
+
+    def _row(self, values: Mapping[str, Any]) -> dict[str, Value]:
+        return {name: v for side in self._sides for name, v in side.as_row(values).items()}
+
+    def margins_of_rows(self, columns: Mapping[str, Value]) -> list[Floats]:
         return [_worst(margin) for margin in self.element_margins(columns)]
 
-    def element_margins(self, columns: Mapping[str, Floats]) -> list[Floats]:
+    def element_margins(self, columns: Mapping[str, Value]) -> list[Floats]:
         """An equality has two: how far above its band the left side is, and how far below."""
         sides = [side.of_rows(columns) for side in self._sides]
         with np.errstate(all="ignore"):
             if self.is_equality:
                 left, right = sides
-                size = abs(right if self._sides[0].names else left)
-                band = np.array([self._tolerance]) if self._tolerance else TOLERANCE * size
-                return [
-                    curves.elementwise(lambda a, b, c: a - b - c, *pair, band)
-                    for pair in ((left, right), (right, left))
-                ]
+                size = right if self._sides[0].names else left
+                return [_each(self._beyond_band, a, b, size) for a, b in (sides, sides[::-1])]
             margins = []
             for left, sign, right in zip(sides, self._signs, sides[1:], strict=False):
-                margin = curves.elementwise(_excess, *(left, right)[:: 1 if "<" in sign else -1])
+                margin = _each(_excess, *(left, right)[:: 1 if "<" in sign else -1])
                 margins.append(margin if "=" in sign else margin + sys.float_info.min)
         return margins
+
+    def _beyond_band(self, upper: Floats, lower: Floats, size: Floats) -> Floats:
+        return upper - lower - (self._tolerance or TOLERANCE * abs(size))
+
+
+def _each(function: Callable[..., Floats], *sides: Value) -> Floats:
+    return curves.joined(curves.in_each_case(partial(curves.elementwise, function), *sides))
 
 
 def _worst(margins: Floats) -> Floats:

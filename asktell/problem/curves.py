@@ -21,6 +21,42 @@ class Ragged(Exception):
     """A condition selects other elements in each row, so the rows must be worked out singly."""
 
 
+class ByCase(tuple[Floats, ...]):
+    """A value for each case. They are kept apart, since their curves may differ in length."""
+
+
+Value = Floats | ByCase
+
+
+def in_each_case(function: Callable[..., Floats], *arguments: Value) -> Value:
+    counts = {len(argument) for argument in arguments if isinstance(argument, ByCase)}
+    if not counts:
+        return function(*arguments)
+    if len(counts) > 1:
+        raise Undefined(f"it combines values of {min(counts)} and of {max(counts)} cases")
+    return ByCase(
+        function(*(a[case] if isinstance(a, ByCase) else a for a in arguments))
+        for case in range(counts.pop())
+    )
+
+
+def joined(value: Value) -> Floats:
+    """The cases' values as one curve."""
+    if not isinstance(value, ByCase):
+        return value
+    rows = max(map(len, value), default=1)
+    pieces = [np.broadcast_to(c, (rows, c.shape[1])) for c in map(as_curve, value)]
+    return np.hstack([np.empty((rows, 0)), *pieces])
+
+
+def along_curves(function: Callable[..., Floats], *arguments: Value) -> Value:
+    """For functions of an x and a y. If those have one number in each case, the cases are the curve."""
+    x_and_y = arguments[1:] if function is interp else arguments[:2]
+    if all(isinstance(v, ByCase) and v and v[0].ndim == 1 for v in x_and_y):
+        return function(*map(joined, arguments))
+    return in_each_case(function, *arguments)
+
+
 def elementwise(function: Callable[..., Floats], *arguments: Floats) -> Floats:
     lengths = {argument.shape[1] for argument in arguments if argument.ndim == 2}
     if len(lengths) > 1:
@@ -32,8 +68,9 @@ def as_curve(value: Floats) -> Floats:
     return value if value.ndim == 2 else value[:, None]
 
 
-def reducing(function: Callable[..., Floats]) -> Callable[[Floats], Floats]:
-    def reduce(value: Floats) -> Floats:
+def reducing(function: Callable[..., Floats]) -> Callable[[Value], Floats]:
+    def reduce(given: Value) -> Floats:
+        value = joined(given)
         if not value.size and function is not np.sum:
             raise Undefined("the curve has no values, or the condition selects none")
         return function(as_curve(value), axis=1)
@@ -45,15 +82,19 @@ def rms(curve: Floats, axis: int) -> Floats:
     return np.asarray(np.sqrt(np.mean(curve * curve, axis=axis)))
 
 
-def element(value: Floats, index: int) -> Floats:
+def element(value: Value, index: int) -> Floats:
+    if isinstance(value, ByCase):
+        if not -len(value) <= index < len(value):
+            raise Undefined(f"there is no element {index} among {len(value)} cases")
+        return value[index]
     curve = as_curve(value)
     if not -curve.shape[1] <= index < curve.shape[1]:
         raise Undefined(f"there is no element {index} in a curve of {curve.shape[1]} values")
     return curve[:, index]
 
 
-def part(value: Floats, span: slice) -> Floats:
-    return as_curve(value)[:, span]
+def part(value: Value, span: slice) -> Value:
+    return ByCase(value[span]) if isinstance(value, ByCase) else as_curve(value)[:, span]
 
 
 def selected(value: Floats, condition: Floats) -> Floats:

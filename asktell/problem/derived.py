@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from asktell.errors import InputError, located, suggest
-from asktell.problem.curves import Floats, Undefined
+from asktell.problem.curves import Undefined, Value
 from asktell.problem.expression import Expression
 from asktell.problem.variables import Choice, Integer, Variable
 
@@ -62,10 +62,13 @@ class Derived:
                 values[name] = int(number) if is_whole else number
         return {name: values[name] for name in self.formulas if name in values}
 
-    def extended(self, columns: dict[str, Floats]) -> dict[str, Floats]:
+    def of_rows(self, columns: Mapping[str, Value]) -> dict[str, Value]:
+        """As `of`, for many designs at once."""
+        values = dict(columns)
         for name, formula in self.formulas.items():
-            columns[name] = formula.of_rows(columns)
-        return columns
+            if formula.names <= values.keys():
+                values[name] = formula.of_rows(values)
+        return {name: values[name] for name in self.formulas if name in values}
 
     def sources(self, names: Collection[str]) -> set[str]:
         """These names, and all that they are worked out from."""

@@ -11,14 +11,14 @@ import numpy as np
 
 from asktell.errors import InputError, suggest
 from asktell.problem import curves
-from asktell.problem.curves import Floats
+from asktell.problem.curves import ByCase, Value
 
 MAX_LENGTH = 10_000
 MAX_DEPTH = 300
 #: A variable or an output of the same name takes a constant's place.
 CONSTANTS = {"pi": math.pi}
 
-_Evaluate = Callable[[Mapping[str, Floats]], Floats]
+_Evaluate = Callable[[Mapping[str, Value]], Value]
 
 _OPERATORS: dict[type, np.ufunc] = {
     ast.Add: np.add,
@@ -59,19 +59,19 @@ _ELEMENTWISE: dict[str, np.ufunc] = {
     "max": np.maximum,
 }
 #: Each function of whole curves, and its arguments.
-_ON_CURVES: dict[str, tuple[Callable[..., Floats], str]] = {
+_ON_CURVES: dict[str, tuple[Callable[..., Value], str]] = {
     "sum": (curves.reducing(np.sum), "curve"),
     "mean": (curves.reducing(np.mean), "curve"),
     "min": (curves.reducing(np.min), "curve"),
     "max": (curves.reducing(np.max), "curve"),
     "rms": (curves.reducing(curves.rms), "curve"),
-    "interp": (curves.interp, "at, x, y"),
-    "integral": (curves.integral, "x, y"),
-    "crossing": (curves.crossing, "x, y, level"),
+    "interp": (functools.partial(curves.along_curves, curves.interp), "at, x, y"),
+    "integral": (functools.partial(curves.along_curves, curves.integral), "x, y"),
+    "crossing": (functools.partial(curves.along_curves, curves.crossing), "x, y, level"),
 }
 _FUNCTIONS = list(_ELEMENTWISE | _ON_CURVES)
 # `and` and `or` are words of the language only between two operands, so they can still be names.
-_NAME = re.compile(r"(?<![\w.])(?!(?<=[\w)\].] )(?:and|or)\b)[^\W\d]\w*")
+_NAME = re.compile(r"(?<![\w.])(?!(?<=[\w)\].] )(?:and|or)\b)[^\W\d]\w*(?:\.\w+)?")
 
 
 class Expression:
@@ -104,16 +104,16 @@ class Expression:
 
     def __call__(self, values: Mapping[str, Any]) -> Any:
         """For one design: a number, or an array for a curve."""
-        return self.of_rows(self.as_row(values))[0]
+        return curves.joined(self.of_rows(self.as_row(values)))[0]
 
-    def of_rows(self, columns: Mapping[str, Floats]) -> Floats:
+    def of_rows(self, columns: Mapping[str, Value]) -> Value:
         """For many designs, each a row of every value. The result may be one row that fits all."""
         with np.errstate(all="ignore"):
             return self._evaluate(columns)
 
-    def as_row(self, values: Mapping[str, Any]) -> dict[str, Floats]:
+    def as_row(self, values: Mapping[str, Any]) -> dict[str, Value]:
         shadowed = (c for c in self._constants if isinstance(values.get(c), int | float))
-        return {n: np.asarray(values[n], dtype=float)[None] for n in (*self.names, *shadowed)}
+        return {n: _as_row(values[n]) for n in (*self.names, *shadowed)}
 
     def is_whole(self, whole_names: Collection[str]) -> bool:
         """Whether it always comes to a whole number, given the names that do."""
@@ -141,7 +141,7 @@ class Expression:
     def _compile(self, node: ast.expr, depth: int) -> _Evaluate:
         if depth > MAX_DEPTH:
             raise InputError(f"an expression may chain at most {MAX_DEPTH} operations")
-        function: Callable[..., Floats]
+        function: Callable[..., Value]
         match node:
             case ast.Constant(value=int() | float() as constant):
                 number = np.array([constant], dtype=float)
@@ -158,7 +158,7 @@ class Expression:
                 value=curve, slice=ast.Compare() | ast.BoolOp() | ast.BinOp() as test
             ):
                 operands = [self._compile(curve, depth + 1), self._condition(test, depth + 1)]
-                return _applied(curves.selected, operands)
+                return _applied(functools.partial(curves.in_each_case, curves.selected), operands)
             case ast.Subscript(value=curve, slice=ast.Slice(lower=low, upper=high, step=None)):
                 span = slice(low and _index(low), high and _index(high))
                 function, arguments = functools.partial(curves.part, span=span), [curve]
@@ -201,7 +201,7 @@ class Expression:
             raise SyntaxError
         return self._words[int(stand_in[1:])]
 
-    def _function(self, name: str, count: int) -> Callable[..., Floats]:
+    def _function(self, name: str, count: int) -> Callable[..., Value]:
         if name not in _FUNCTIONS:
             raise InputError(f"unknown function {name!r}. {suggest(name, _FUNCTIONS)}")
         if name in _ELEMENTWISE and min(count, 2) == _ELEMENTWISE[name].nin:
@@ -214,13 +214,21 @@ class Expression:
         return function
 
 
-def _each(function: np.ufunc) -> Callable[..., Floats]:
+def _as_row(value: Any) -> Value:
+    if isinstance(value, ByCase):
+        return ByCase(np.asarray(each, dtype=float)[None] for each in value)
+    return np.asarray(value, dtype=float)[None]
+
+
+def _each(function: np.ufunc) -> Callable[..., Value]:
     """Element by element. A function of two arguments takes more, one after another."""
-    on_curves = functools.partial(curves.elementwise, function)
+    on_curves = functools.partial(
+        curves.in_each_case, functools.partial(curves.elementwise, function)
+    )
     return on_curves if function.nin == 1 else lambda *values: functools.reduce(on_curves, values)
 
 
-def _applied(function: Callable[..., Floats], operands: list[_Evaluate]) -> _Evaluate:
+def _applied(function: Callable[..., Value], operands: list[_Evaluate]) -> _Evaluate:
     return lambda values: function(*[operand(values) for operand in operands])
 
 

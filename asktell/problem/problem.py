@@ -10,11 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from asktell.errors import InputError
+from asktell.problem.cases import Cases
 from asktell.problem.constraints import Constraint
-from asktell.problem.curves import Undefined
+from asktell.problem.curves import ByCase, Undefined, Value
 from asktell.problem.derived import Derived, check_numeric
 from asktell.problem.expression import Expression
 from asktell.problem.space import Floats, Space
+from asktell.problem.variables import Variable
 
 LARGEST_GRID = 20_000_000  # coordinates, of all points together
 
@@ -35,15 +37,26 @@ class Problem:
         constraints: Sequence[str],
         derived: Mapping[str, str] = {},
         outputs: Mapping[str, str | None] = {},
+        cases: Mapping[str, Mapping[str, Any]] = {},
     ) -> None:
         """`outputs` are those that a simulator is known to give, each with its formula if any."""
         self.space = space
-        self.derived = Derived(derived, space.variables)
+        self.cases = Cases(cases, {*space.names, *derived})
+        #: The variables, and the cases' constants.
+        self.given: dict[str, Variable] = {**space.variables, **self.cases.constants}
+        self.derived = Derived(derived, self.given)
+        #: The inputs that differ from case to case.
+        self._by_case = [
+            name
+            for name in (*self.cases.constants, *derived)
+            if self.derived.sources([name]) & self.cases.constants.keys()
+        ]
         self.objectives = [*minimize, *maximize]
         #: Multiplying by these turns every objective into one to minimize.
         self.signs = np.array([1.0] * len(minimize) + [-1.0] * len(maximize))
         #: The names that are known without a run.
-        self.inputs = inputs = {*space.names, *derived}
+        self.inputs = inputs = {*self.given, *derived}
+        inputs.update(each for name in self._by_case for each in self.cases.of_each(name))
         declared = {*inputs, *outputs, *self.objectives}
         self.constraints = [Constraint(text, declared) for text in constraints]
         self.on_variables = [c for c in self.constraints if c.names <= inputs]
@@ -56,8 +69,9 @@ class Problem:
         self.formulas = {
             text: formula
             for text in self.objectives
-            if text not in (*space.names, *outputs)
-            and (formula := _formula(text, declared, inputs))
+            if text not in space.names
+            and (text not in outputs or cases)
+            and (formula := _formula(text, declared, bool(cases) or text in inputs))
         }
         used = [*self.objectives, *(name for c in self.constraints for name in sorted(c.names))]
         #: The outputs that a result must hold, unless it holds what a formula is made of.
@@ -70,10 +84,10 @@ class Problem:
                 "a variable has the objective's name, 'value'. Rename it, or give the objective "
                 "another name in minimize or maximize"
             )
-        check_numeric(used, space.variables)
+        check_numeric(used, self.given)
         for text, formula in list(self.formulas.items()):
             try:
-                check_numeric(formula.names, space.variables)
+                check_numeric(formula.names, self.given)
                 used += formula.names
             except InputError:
                 del self.formulas[text]
@@ -81,13 +95,13 @@ class Problem:
         self.used_variables = sorted(self.derived.sources(used).intersection(space.names))
         for constraint in self.on_variables:
             try:
-                constraint.margins(dict.fromkeys(constraint.names, 1.0))
+                constraint.margins(self.completed(dict.fromkeys(space.names, 1.0)))
             except Undefined as why:
                 raise InputError(f"constraint {constraint.text!r}: {why}") from None
 
     def needs(self, available: Collection[str]) -> list[str]:
         """The outputs that a result must hold, given the names that it has."""
-        if not self.formulas:
+        if not self.formulas and not self.cases.names:
             return self.needed
         parts = (
             sorted(self.formulas[name].names - self.inputs)
@@ -95,7 +109,31 @@ class Problem:
             else [name]
             for name in self.needed
         )
-        return list(dict.fromkeys(name for part in parts for name in part))
+        names = (each for part in parts for n in part for each in self.cases.spread(n, available))
+        return list(dict.fromkeys(names))
+
+    def inputs_of(self, params: Mapping[str, Any], case: str) -> dict[str, Any]:
+        """All that one run is given."""
+        values = {**params, **self.cases.tables.get(case, {})}
+        return values | self.derived.of(values)
+
+    def completed(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        """One design's values, with all that follows from them, as a formula wants them."""
+        completed = {**values, **self.derived.of(values)}
+        for case in self.cases.names if self._by_case else ():
+            own = self.inputs_of(values, case)
+            completed |= {f"{name}.{case}": own[name] for name in self._by_case if name in own}
+        return self.cases.gathered(completed, ByCase)
+
+    def input_columns(self, x: Floats) -> dict[str, Value]:
+        """Every input, for a matrix of points."""
+        columns: dict[str, Value] = {**self.space.columns(x)}
+        columns |= self.derived.of_rows(columns)
+        for case, table in self.cases.tables.items():
+            own = {name: _column([table], name) for name in table}
+            derived = self.derived.of_rows(columns | own)
+            columns |= {f"{name}.{case}": (derived | own)[name] for name in self._by_case}
+        return self.cases.gathered(columns, ByCase)
 
     def judge(self, params: Mapping[str, Any], outputs: Mapping[str, Any]) -> Judgement:
         """`outputs` hold all that `needs` asks for, with curves as arrays."""
@@ -103,7 +141,7 @@ class Problem:
             if reason := _why_not_finite(name, outputs[name]):
                 return Judgement({}, reason)
         scores: dict[str, Any] = {}
-        values = {**outputs, **params, **self.derived.of(params)}
+        values = self.completed({**outputs, **params})
         for text in self.objectives:
             if text in self.formulas and (text not in outputs or text in self.inputs):
                 try:
@@ -122,7 +160,7 @@ class Problem:
                 return Judgement({}, f"{undefined}: {why}")
             if not all(map(math.isfinite, margins)):
                 return Judgement({}, undefined)
-            if any(isinstance(values[name], np.ndarray) for name in constraint.names):
+            if any(isinstance(values[name], np.ndarray | ByCase) for name in constraint.names):
                 scores[constraint.text] = margins
         return Judgement(scores)
 
@@ -139,11 +177,11 @@ class Problem:
         """Of one result, with its scores."""
         if isinstance(stored := values.get(constraint.text), list):
             return stored
-        return constraint.margins({**values, **self.derived.of(values)})
+        return constraint.margins(self.completed(values))
 
     def variable_margins(self, x: Floats) -> Floats:
         """Margins of the constraints that need no run, for a matrix of points."""
-        columns = self.derived.extended(self.space.columns(x))
+        columns = self.input_columns(x)
         return _stacked([m for c in self.on_variables for m in c.margins_of_rows(columns)], len(x))
 
     def allows(self, x: Floats) -> NDArray[np.bool_]:
@@ -164,7 +202,7 @@ class Problem:
 
     def broken(self, values: Mapping[str, Any]) -> list[Constraint]:
         """Of the constraints that `values` suffice to check, those that do not hold."""
-        values = {**values, **self.derived.of(values)}
+        values = self.completed(values)
         return [
             constraint
             for constraint in self.constraints
@@ -178,18 +216,17 @@ class Problem:
     ) -> list[Floats]:
         if any(constraint.text in result or "pi" in result for result in results):
             return list(np.array([self.margins(constraint, result) for result in results]).T)
-        columns = {name: _column(results, name) for name in constraint.names - self.inputs}
+        columns: dict[str, Value] = {n: _column(results, n) for n in constraint.names - self.inputs}
         if constraint.names & self.inputs:
             x = np.array([self.space.key(result) for result in results], dtype=float)
-            columns |= self.space.columns(x.reshape(-1, len(self.space.names)))
-            self.derived.extended(columns)
+            columns |= self.input_columns(x.reshape(-1, len(self.space.names)))
         return constraint.margins_of_rows(columns) if results else [np.empty(0)] * constraint.width
 
 
-def _formula(text: str, declared: Collection[str], inputs: Collection[str]) -> Expression | None:
+def _formula(text: str, declared: Collection[str], may_be_name: bool) -> Expression | None:
     with suppress(InputError):
         formula = Expression(text, declared)
-        if formula.names and (formula.names != {text} or text in inputs):
+        if formula.names and (formula.names != {text} or may_be_name):
             return formula
     return None
 

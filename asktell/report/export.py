@@ -1,4 +1,4 @@
-"""Evaluations as JSON and CSV."""
+"""Trials as JSON and CSV."""
 
 import csv
 import json
@@ -7,9 +7,9 @@ from collections.abc import Collection, Iterator
 from datetime import UTC, datetime
 from typing import Any, TextIO
 
-from asktell.archive.records import Evaluation
+from asktell.archive.records import State, TrialRecord
 from asktell.importing import cells
-from asktell.study.engine import Engine
+from asktell.study.view import StudyView
 
 _LEADING = ["id", "state"]
 _TRAILING = [
@@ -25,11 +25,11 @@ _TRAILING = [
 ]
 
 
-def record(
-    engine: Engine, evaluation: Evaluation, front: Collection[int] | None = None
+def as_json(
+    study: StudyView, record: TrialRecord, front: Collection[int] | None = None
 ) -> dict[str, Any]:
-    front = _front(engine) if front is None else front
-    trial = engine.trial(evaluation)
+    front = _front(study) if front is None else front
+    trial = study.trial(record)
     return {
         "id": trial.id,
         "state": trial.state.value,
@@ -40,25 +40,46 @@ def record(
         "feasible": trial.feasible,
         "pareto": trial.id in front,
         "reason": trial.reason,
-        "origin": evaluation.origin,
+        "origin": record.origin,
         "seed": trial.seed,
-        "prediction": evaluation.prediction,
-        "filtered": evaluation.filtered,
-        "asked_at": _timestamp(evaluation.asked_at),
-        "told_at": _timestamp(evaluation.told_at),
+        "prediction": record.prediction,
+        "filtered": record.filtered,
+        "asked_at": _timestamp(record.asked_at),
+        "told_at": _timestamp(record.told_at),
+        "failure": record.failure,
+        "model_version": min(record.models),
+        "outdated": trial.outdated,
+        **({"cases": case_states(study, record)} if study.problem.cases.names else {}),
     }
 
 
-def leader_record(engine: Engine, leader: Evaluation) -> dict[str, Any]:
+def case_states(study: StudyView, record: TrialRecord) -> dict[str, str]:
+    """Each case's outcome. One that has none is pending, or was cancelled, or was told."""
+    outcomes = {run.case: str(run.outcome) for run in record.runs}
+    other = "cancelled" if record.state == State.FAILED and record.runs else str(record.state)
+    return {case: outcomes.get(case, other) for case in study.problem.cases.names}
+
+
+def _all_as_json(study: StudyView) -> Iterator[tuple[dict[str, Any], dict[str, Any]]]:
+    """Each trial and then each queued point, with the values that formulas may name."""
+    front = _front(study)
+    for record in list(study.records):
+        yield as_json(study, record, front), record.values
+    for params in study.queued():
+        blank = dict.fromkeys(["id", "state", "params", "outputs", "value", *_TRAILING])
+        yield blank | {"state": "queued", "params": params, "outputs": {}, "origin": "enqueued"}, {}
+
+
+def leader_as_json(study: StudyView, leader: TrialRecord) -> dict[str, Any]:
     """For a member of the front, which with noise is a mean."""
     trial, plain = (
-        engine.standings.summary(leader, with_curves=False),
-        record(engine, leader, [leader.id]),
+        study.leading_trial(leader, with_curves=False),
+        as_json(study, leader, [leader.id]),
     )
     noise = {"runs": trial.runs, "standard_error": trial.standard_error}
-    if warnings := engine.standings.warnings([leader]):
+    if warnings := study.warnings([leader]):
         plain["warnings"] = warnings
-    return plain | noise if engine.ledger.definition.noise else plain
+    return plain | noise if study.definition.noise else plain
 
 
 def dumps(data: Any, indent: int | None = 2) -> str:
@@ -69,27 +90,26 @@ def dumps(data: Any, indent: int | None = 2) -> str:
         return json.dumps(_strict(data), indent=indent)
 
 
-def write_json(engine: Engine, file: TextIO) -> None:
-    front = _front(engine)
+def write_json(study: StudyView, file: TextIO) -> None:
     file.write("[")
-    for index, evaluation in enumerate(engine.ledger.evaluations):
-        file.write(f"{',' if index else ''}\n{dumps(record(engine, evaluation, front), None)}")
+    for index, (entry, _) in enumerate(_all_as_json(study)):
+        file.write(f"{',' if index else ''}\n{dumps(entry, None)}")
     file.write("\n]\n")
 
 
-def table(engine: Engine) -> tuple[list[str], Iterator[list[Any]]]:
-    """A header, and a row for each trial."""
-    ledger = engine.ledger
-    variables = ledger.problem.space.names
-    problem = ledger.problem
-    outputs = dict.fromkeys(name for name in problem.needed if name not in problem.formulas)
-    for evaluation in ledger.evaluations:
-        outputs |= dict.fromkeys(evaluation.outputs)
+def table(study: StudyView) -> tuple[list[str], Iterator[list[Any]], range]:
+    """A header, a row for each trial, and which columns hold outputs."""
+    problem, variables = study.problem, study.problem.space.names
+    plain = [name for name in problem.needed if name not in problem.formulas]
+    outputs = dict.fromkeys([] if problem.cases.names else plain)
+    for record in study.records:
+        outputs |= dict.fromkeys(record.outputs)
     # What is worked out from the other columns is marked, so that an import leaves it out.
-    worked_out = [
-        name for name in (problem.derived.formulas | problem.formulas) if name not in outputs
-    ]
-    own = [*_LEADING, *_TRAILING]
+    shared = problem.derived.of(problem.space.centre())
+    worked_out = [name for name in (shared | problem.formulas) if name not in outputs]
+    has_versions = study.older_models or any(map(study.is_outdated, study.records))
+    trailing = [*_TRAILING, *(["model_version", "outdated"] if has_versions else [])]
+    own = [*_LEADING, *trailing]
     header = [
         *_LEADING,
         *(f"params.{name}" if name in own else name for name in variables),
@@ -100,35 +120,32 @@ def table(engine: Engine) -> tuple[list[str], Iterator[list[Any]]]:
             for name in outputs
         ),
         *(f"derived.{name}" for name in worked_out),
-        *_TRAILING,
+        *trailing,
     ]
-    front = _front(engine)
     rows = (
         [
-            *(row[key] for key in _LEADING),
-            *(row["params"][name] for name in variables),
-            *(row["outputs"].get(name) for name in outputs),
-            *(row.get("derived", {}).get(name, e.values.get(name)) for name in worked_out),
-            *(row[key] for key in _TRAILING),
+            *(entry[key] for key in _LEADING),
+            *(entry["params"][name] for name in variables),
+            *(entry["outputs"].get(name) for name in outputs),
+            *(entry.get("derived", {}).get(name, values.get(name)) for name in worked_out),
+            *(entry.get(key) for key in trailing),
         ]
-        for e, row in ((e, record(engine, e, front)) for e in list(ledger.evaluations))
+        for entry, values in _all_as_json(study)
     )
-    return header, rows
+    first = len(_LEADING) + len(variables)
+    return header, rows, range(first, first + len(outputs))
 
 
-def write_csv(engine: Engine, file: TextIO) -> None:
-    header, rows = table(engine)
-    outputs = range(
-        len(_LEADING) + len(engine.ledger.problem.space.names), len(header) - len(_TRAILING)
-    )
+def write_csv(study: StudyView, file: TextIO) -> None:
+    header, rows, outputs = table(study)
     writer = csv.writer(file, lineterminator="\n")
     writer.writerow(_cell(name, False) for name in header)
     for row in rows:
         writer.writerow([_cell(value, index in outputs) for index, value in enumerate(row)])
 
 
-def _front(engine: Engine) -> set[int]:
-    return {leader.id for leader in engine.standings.front()}
+def _front(study: StudyView) -> set[int]:
+    return {leader.id for leader in study.leaders.front()}
 
 
 def _cell(value: Any, is_output: bool) -> Any:

@@ -6,22 +6,22 @@ from typing import Any
 from asktell.errors import AsktellError
 from asktell.report import export, text
 from asktell.report.status import summarize
-from asktell.study.engine import Engine
+from asktell.study.view import StudyView
 
 
-def dataframe(engine: Engine) -> Any:
+def dataframe(study: StudyView) -> Any:
     try:
         import pandas
     except ImportError:
         raise AsktellError("a data frame needs pandas: pip install pandas") from None
-    header, rows = export.table(engine)
-    frame = pandas.DataFrame(list(rows), columns=header).set_index("id")
+    header, rows, _ = export.table(study)
+    frame = pandas.DataFrame([row for row in rows if row[0] is not None], columns=header).set_index(
+        "id"
+    )
     for name in ("asked_at", "told_at"):
         frame[name] = pandas.to_datetime(frame[name], utc=True)
     return frame
 
 
-def as_html(engine: Engine) -> str:
-    return (
-        f"<b>asktell study</b><pre>{escape(text.describe_status(engine, summarize(engine)))}</pre>"
-    )
+def as_html(study: StudyView) -> str:
+    return f"<b>asktell study</b><pre>{escape(text.describe_status(study, summarize(study)))}</pre>"

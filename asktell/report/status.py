@@ -3,31 +3,37 @@
 from collections import Counter
 from typing import Any
 
-from asktell.archive.claim import is_claimed
-from asktell.report.export import leader_record
-from asktell.study.engine import Engine
-from asktell.study.trial import State
+from asktell.archive.records import Origin, State
+from asktell.report.export import case_states, leader_as_json
+from asktell.study.view import StudyView
 
 
-def summarize(engine: Engine) -> dict[str, Any]:
-    ledger = engine.ledger
-    states = Counter(evaluation.state for evaluation in ledger.evaluations)
-    is_driven = engine.path is not None and is_claimed(engine.path)
-    reason, front = engine.stop_reason(), engine.standings.front()
-    is_single = len(ledger.problem.objectives) == 1
+def summarize(study: StudyView) -> dict[str, Any]:
+    records, is_driven = study.records, study.is_driven()
+    states = Counter(record.state for record in records)
+    ending, front, driver = study.ending(), study.leaders.front(), study.last_driver
+    is_single, is_finished = len(study.problem.objectives) == 1, ending and not study.pending
     return {
-        "state": "running"
-        if is_driven
-        else "finished"
-        if reason and not ledger.pending
-        else "idle",
-        "stop_reason": reason,
-        "driver": ledger.documents.get("driver") if is_driven else None,
-        "budget": ledger.definition.budget,
-        "spent": ledger.spent,
+        "state": "running" if is_driven else "finished" if is_finished else "idle",
+        "stop_reason": ending.reason if ending else None,
+        "driver": driver._asdict() if is_driven and driver else None,
+        "budget": study.definition.budget,
+        "spent": study.spent,
         **{state.value: states[state] for state in State},
-        "added": len(ledger.evaluations) - ledger.spent,
-        "filtered": sum(evaluation.filtered for evaluation in ledger.evaluations),
-        "best": leader_record(engine, front[0]) if front and is_single else None,
+        "queued": len(study.queued()),
+        "added": sum(record.origin == Origin.ADDED for record in records),
+        "outdated": sum(map(study.is_outdated, records)),
+        "filtered": sum(record.filtered for record in records),
+        "best": leader_as_json(study, front[0]) if front and is_single else None,
         "front": [leader.id for leader in front],
+        **({"cases": _cases(study)} if study.problem.cases.names else {}),
     }
+
+
+def _cases(study: StudyView) -> dict[str, dict[str, int]]:
+    """For each case, how many of its runs have each outcome."""
+    counts: dict[str, Counter[str]] = {case: Counter() for case in study.problem.cases.names}
+    for record in study.records:
+        for case, state in case_states(study, record).items():
+            counts[case][state] += 1
+    return {case: dict(count) for case, count in counts.items()}

@@ -6,14 +6,14 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from asktell.archive.curve import curves_in
-from asktell.archive.records import Attempt, Evaluation
+from asktell.archive.records import Attempt, AttemptOutcome, State, TrialRecord, output_name
 from asktell.problem.problem import Problem
-from asktell.study.engine import Engine
-from asktell.study.trial import State
+from asktell.report.export import case_states
+from asktell.study.view import StudyView
 from asktell.tables.reading import Source
 
 SHORT_CURVE = 8  # values that are listed; a longer curve is summarized
-MOST_WARNINGS = 10
+MOST_WARNINGS = MOST_FOLDERS = 10
 
 
 def number(value: Any) -> str:
@@ -42,124 +42,151 @@ def pairs(values: Mapping[str, Any], remarks: Mapping[str, object] = {}) -> str:
     )
 
 
-def headline(problem: Problem, evaluation: Evaluation) -> str:
-    if evaluation.state != State.COMPLETE:
-        return f"failed: {evaluation.reason}" if evaluation.reason else "pending"
-    values = evaluation.values
+def headline(problem: Problem, record: TrialRecord) -> str:
+    if record.state != State.COMPLETE:
+        return f"failed: {record.reason}" if record.reason else "pending"
+    values = record.values
     line = ", ".join(f"{name} = {number(values[name])}" for name in problem.objectives)
     broken = problem.broken(values)
     return f"{line}, breaks {' and '.join(c.text for c in broken)}" if broken else line
 
 
-def describe_inputs(problem: Problem, evaluation: Evaluation) -> str:
-    derived = {name: f"{v:.12g}" for name, v in problem.derived.of(evaluation.params).items()}
+def describe_inputs(problem: Problem, record: TrialRecord) -> str:
+    derived = {name: f"{v:.12g}" for name, v in problem.derived.of(record.params).items()}
     formulas = {name: formula.text for name, formula in problem.derived.formulas.items()}
-    return pairs(evaluation.params | derived, formulas)
+    return pairs(record.params | derived, formulas)
 
 
-def describe_outputs(engine: Engine, evaluation: Evaluation, attempt: Attempt | None = None) -> str:
-    """With the `attempt` that gave them, each says where it was read."""
-    problem, sources = engine.ledger.problem, (attempt and attempt.sources) or {}
-    short = {name: c for name, c in curves_in(evaluation.outputs).items() if c.size <= SHORT_CURVE}
+def describe_outputs(
+    study: StudyView, record: TrialRecord, attempts: Sequence[Attempt] = ()
+) -> str:
+    """With the `attempts` that gave them, each says where it was read."""
+    problem = study.problem
+    short = {name: c for name, c in curves_in(record.outputs).items() if c.size <= SHORT_CURVE}
     listed = {
         name: f"[{', '.join(map(number, array.tolist()))}]"
-        for name, array in engine.ledger.arrays(short).items()
+        for name, array in study.arrays(short).items()
     }
-    remarks = {name: Source(**fields) for name, fields in sources.items()}
-    lines = [pairs(evaluation.outputs | listed, remarks)] if evaluation.outputs else []
-    if evaluation.state == State.COMPLETE:
-        broken = problem.broken(evaluation.values)
+    remarks = {
+        output_name(name, attempt.case): Source(**fields)
+        for attempt in attempts
+        for name, fields in (attempt.sources or {}).items()
+        if record.runs  # or else the result was told, and not read
+    }
+    lines = [pairs(record.outputs | listed, remarks)] if record.outputs else []
+    if record.state == State.COMPLETE:
+        broken = problem.broken(record.values)
         lines += [f"  {c.text}: {'BROKEN' if c in broken else 'met'}" for c in problem.constraints]
     return "\n".join(lines)
 
 
-def describe_trial(engine: Engine, evaluation: Evaluation, attempts: Sequence[Attempt] = ()) -> str:
-    problem = engine.ledger.problem
-    lines = [f"Trial {evaluation.id}: {headline(problem, evaluation)}"]
-    lines += ["Variables", describe_inputs(problem, evaluation)]
-    if outputs := describe_outputs(engine, evaluation, attempts[-1] if attempts else None):
+def describe_trial(study: StudyView, record: TrialRecord, attempts: Sequence[Attempt] = ()) -> str:
+    problem = study.problem
+    lines = [f"Trial {record.id}: {headline(problem, record)}"]
+    lines += ["Variables", describe_inputs(problem, record)]
+    if outputs := describe_outputs(study, record, attempts):
         lines += ["Outputs", outputs]
+    if attempts and problem.cases.names:
+        lines += ["Cases", pairs(case_states(study, record))]
     if attempts:
-        lines += ["Attempts", *map(_describe_attempt, attempts)]
-    if evaluation.state == State.COMPLETE:
-        lines += describe_warnings(engine, [evaluation])
+        lines += ["Attempts", *map(_describe_attempt, sorted(attempts, key=lambda a: a.case))]
+    if record.state == State.COMPLETE or study.is_outdated(record):
+        lines += describe_warnings(study, [record])
     return "\n".join(lines)
 
 
-def describe_warnings(engine: Engine, trials: Sequence[Evaluation]) -> list[str]:
-    warnings = [f"Warning: {warning}." for warning in engine.standings.warnings(trials)]
+def describe_warnings(study: StudyView, trials: Sequence[TrialRecord]) -> list[str]:
+    warnings = [f"Warning: {warning}." for warning in study.warnings(trials)]
     more = [f"... and {len(warnings) - MOST_WARNINGS} more"] if warnings[MOST_WARNINGS:] else []
     return warnings[:MOST_WARNINGS] + more
 
 
-def describe_best(engine: Engine) -> str:
-    problem, front = engine.ledger.problem, engine.standings.front()
+def describe_best(study: StudyView) -> str:
+    problem, front = study.problem, study.leaders.front()
     if not front:
-        if nearest := engine.standings.nearest():
-            return (
-                f"No trial meets the constraints. The nearest:\n{describe_trial(engine, nearest)}"
-            )
+        if nearest := study.leaders.nearest():
+            return f"No trial meets the constraints. The nearest:\n{describe_trial(study, nearest)}"
         return "No trial has a result yet."
     if len(problem.objectives) == 1:
-        first, _, rest = describe_trial(engine, front[0]).partition("\n")
-        best = engine.standings.summary(front[0], with_curves=False)
+        first, _, rest = describe_trial(study, front[0]).partition("\n")
+        best = study.leading_trial(front[0], with_curves=False)
         if best.standard_error is not None:
             first += (
                 f" +- {best.standard_error:.2g} (mean of {best.runs} runs, with its standard error)"
             )
-        elif engine.ledger.definition.noise:
+        elif study.definition.noise:
             first += " (one run, so far unconfirmed)"
-        return f"Best: t{first[1:]}\n{rest}"
+        folders = kept_folders(study, front[0])
+        shown = ", ".join(folders[:MOST_FOLDERS]) + (", ..." if folders[MOST_FOLDERS:] else "")
+        where = f"\nFolder{'s' * (len(folders) > 1)}: {shown}" if folders else ""
+        if study.simulator and not folders:
+            where = "\nIts folder is not kept; `asktell best --write DIR` writes its input files."
+        return f"Best: t{first[1:]}\n{rest}{where}"
     names = list(dict.fromkeys([*problem.objectives, *problem.space.names]))
     rows = [[e.id, *(e.values[name] for name in names)] for e in front]
     title, table = f"Pareto front: {len(front)} trials", _table(["trial", *names], rows)
-    return "\n".join([title, table, *describe_warnings(engine, front)])
+    return "\n".join([title, table, *describe_warnings(study, front)])
 
 
-def describe_status(engine: Engine, summary: Mapping[str, Any]) -> str:
-    ledger = engine.ledger
+def kept_folders(study: StudyView, record: TrialRecord) -> list[str]:
+    """Of the runs that gave this result, or with noise any result of its point."""
+    ids = [r.id for r in study.at(record.params)] if study.definition.noise else [record.id]
+    complete = (a for id in ids for a in study.attempts(id) if a.outcome == AttemptOutcome.COMPLETE)
+    latest = {(attempt.trial, attempt.case): attempt.folder for attempt in complete}
+    return [f for f in latest.values() if study.path and (study.path.parent / f).is_dir()]
+
+
+def describe_status(study: StudyView, summary: Mapping[str, Any]) -> str:
     if driver := summary["driver"]:
         state = f"running (process {driver['pid']} on {driver['host']})"
     elif summary["state"] == "finished":
         state = f"finished: {summary['stop_reason']}"
     else:
-        state = "no driver is running" + (
-            "; asktell resume continues" if "run" in ledger.documents else ""
-        )
+        state = "no driver is running" + ("; asktell resume continues" if study.simulator else "")
     counts = ", ".join(f"{summary[key]} {key}" for key in ("complete", "failed", "pending"))
     budget = "" if summary["budget"] is None else f" of {summary['budget']}"
     added = f", and {summary['added']} added" if summary["added"] else ""
     lines = [f"State     {state}", f"Trials    {summary['spent']}{budget}{added}: {counts}"]
+    if summary["queued"]:
+        lines.append(f"Queued    {summary['queued']} points wait to be handed out")
+    for at, (case, states) in enumerate(summary.get("cases", {}).items()):
+        tally = ", ".join(f"{count} {state}" for state, count in states.items()) or "no runs yet"
+        lines.append(f"{'' if at else 'Cases':<10}{case}: {tally}")
+    if summary["outdated"]:
+        version = study.definition.model
+        lines.append(
+            f"Model     version {version}; {summary['outdated']} results are of an older one"
+        )
     if summary["filtered"]:
         lines.append(f"Filtered  {summary['filtered']} trial points dropped without a run")
-    for count, latest in failure_groups(ledger.evaluations)[:3]:
+    for count, latest in failure_groups(study.records)[:3]:
         lines.append(f"Failures  {count} like trial {latest.id}: {latest.reason}")
-    several = len(ledger.problem.objectives) > 1 and summary["front"]
-    lines.append(f"Front     {len(several)} trials" if several else describe_best(engine))
+    several = len(study.problem.objectives) > 1 and summary["front"]
+    lines.append(f"Front     {len(several)} trials" if several else describe_best(study))
     if several:
-        lines += describe_warnings(engine, engine.standings.front())
+        lines += describe_warnings(study, study.leaders.front())
     return "\n".join(lines)
 
 
-def failure_groups(evaluations: Sequence[Evaluation]) -> list[tuple[int, Evaluation]]:
+def failure_groups(records: Sequence[TrialRecord]) -> list[tuple[int, TrialRecord]]:
     """Failures whose reasons differ only in numbers: how many, and the latest. Commonest first."""
     counts: Counter[str] = Counter()
     latest = {}
-    for evaluation in evaluations:
-        if evaluation.reason:
-            kind = re.sub(r"(?<!code )(?<![\w.])-?\d[\d.eE+-]*", "", evaluation.reason)
+    for record in records:
+        if record.reason:
+            kind = re.sub(r"(?<!code )(?<![\w.])-?\d[\d.eE+-]*", "", record.reason)
             counts[kind] += 1
-            latest[kind] = evaluation
+            latest[kind] = record
     return [(count, latest[kind]) for kind, count in counts.most_common()]
 
 
 def _describe_attempt(attempt: Attempt) -> str:
-    parts = [attempt.outcome or "open", f"in {attempt.folder}"]
+    parts = [str(attempt.outcome or "open"), f"in {attempt.folder}"]
     if attempt.handle:
         parts.append(f"as {attempt.adapter} job {attempt.handle}")
     if attempt.started_at and attempt.ended_at:
         parts.append(f"after {attempt.ended_at - attempt.started_at:.2f} s")
-    return f"  {attempt.number}. {' '.join(parts)}" + (
+    return f"  {attempt.case}{' ' * bool(attempt.case)}{attempt.number}. {' '.join(parts)}" + (
         f": {attempt.reason}" if attempt.reason else ""
     )
 

@@ -6,22 +6,22 @@ import signal
 from collections.abc import Callable
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import ExitStack
+from dataclasses import replace
 from typing import Any
 
 import anyio
 
 from asktell.errors import InputError
-from asktell.runner import setup
 from asktell.runner.adapter import Adapter, create_adapter, release
-from asktell.runner.caller import CallersThread
-from asktell.runner.control import Control
-from asktell.runner.functions import FunctionEvaluator
-from asktell.runner.jobs import JobEvaluator
-from asktell.runner.loop import Evaluator, Loop, driving
+from asktell.runner.driver import Driver
+from asktell.runner.main_thread import MainThread
 from asktell.runner.options import read_run_options
 from asktell.runner.revise import revise
+from asktell.runner.setup import set_up
+from asktell.runner.stopper import Stopper
 from asktell.simulator import inputs
 from asktell.simulator.simulator import Simulator
+from asktell.study.definition import read_cases
 from asktell.study.engine import Engine
 from asktell.study.study import Study, engine_of
 
@@ -36,18 +36,32 @@ def run(
     adapter: str | Adapter | Executor = "local",
     **options: Any,
 ) -> None:
-    """Evaluate trials, `workers` at a time, until the study is done.
+    """Run trials until the study is done. Calling it again continues the study.
 
-    `objective` is a `Simulator`, or a function, plain or async, that takes the variables as keywords
-    or as one dict and returns what `Study.tell` takes. An exception fails the trial. Several workers
-    call a plain function from threads, unless `adapter` is an Executor or a Dask client.
-    `options` are the other keys of a study file's `[run]`.
+    ```python
+    import asktell
 
-    Ctrl-C waits for what is running, a second one cancels it, and either then raises
-    KeyboardInterrupt. A long row of failures raises AsktellError. Calling again continues the study.
+    study = asktell.Study({"width": (1.0, 5.0), "height": (1.0, 5.0)}, budget=20)
+    asktell.run(study, lambda width, height: (width - 2) ** 2 + height, workers=2)
+    print(study.best.params)
+    ```
+
+    Args:
+        study: The study to run. For a `Simulator` it needs a `path`.
+        objective: A `Simulator`, or a function, plain or async. A function takes the variables as
+            keywords or as one dict, and returns what `Study.tell` takes. It also gets `seed` and
+            the derived inputs, if it requires them. An exception fails the trial.
+        workers: How many runs are made at once. A plain function is then called from threads.
+        adapter: Where the runs are made: a name such as "slurm", an adapter, a
+            `concurrent.futures.Executor` or a Dask client.
+        **options: The other keys of a study file's `[run]`, such as `retries`.
+
+    Raises:
+        KeyboardInterrupt: After Ctrl-C, which waits for what is running. A second one cancels it.
+        AsktellError: If many runs in a row fail, or the simulator cannot be run.
     """
-    control = Control()
-    caller, is_in_loop = CallersThread(control), _is_loop_running()  # as in a notebook
+    stopper = Stopper()
+    main_thread, is_in_loop = MainThread(stopper), _is_loop_running()  # as in a notebook
     is_plain = callable(objective) and not inspect.iscoroutinefunction(objective)
     stays_here = is_plain and workers == 1 and not is_in_loop
     settings = options | {"workers": workers}
@@ -56,16 +70,16 @@ def run(
         objective,
         adapter,
         settings,
-        control,
-        caller if stays_here else None,
+        stopper,
+        main_thread if stays_here else None,
     )
-    with control.handling(signal.SIGINT):
+    with stopper.handling(signal.SIGINT):
         if stays_here or is_in_loop:
             with ThreadPoolExecutor(1) as pool:
-                caller.serve_during(pool.submit(lambda: anyio.run(_drive, *arguments)))
+                main_thread.serve_during(pool.submit(lambda: anyio.run(_drive, *arguments)))
         else:
             anyio.run(_drive, *arguments)
-    if control.signal:
+    if stopper.signal:
         raise KeyboardInterrupt
 
 
@@ -77,9 +91,25 @@ async def run_async(
     adapter: str | Adapter | Executor = "local",
     **options: Any,
 ) -> None:
-    """`run` for async code. Cancelling it leaves a simulator's jobs for the next call to pick up."""
+    """`run` for async code, with the same `study`, `objective`, `workers`, `adapter` and `options`.
+
+    Cancelling it leaves a simulator's jobs for the next call to pick up.
+
+    ```python
+    import asyncio
+
+    import asktell
+
+
+    async def simulate(width):
+        return (width - 2) ** 2
+
+
+    asyncio.run(asktell.run_async(asktell.Study({"width": (1.0, 5.0)}, budget=10), simulate))
+    ```
+    """
     run = options | {"workers": workers}
-    await _drive(engine_of(study), objective, adapter, run, Control(), None)
+    await _drive(engine_of(study), objective, adapter, run, Stopper(), None)
 
 
 async def _drive(
@@ -87,8 +117,8 @@ async def _drive(
     objective: Objective,
     adapter: str | Adapter | Executor,
     run: dict[str, Any],
-    control: Control,
-    caller: CallersThread | None,
+    stopper: Stopper,
+    main_thread: MainThread | None,
 ) -> None:
     if isinstance(adapter, Executor) or hasattr(adapter, "get_executor"):
         adapter = create_adapter("executor", {"executor": adapter})
@@ -98,28 +128,26 @@ async def _drive(
     if misplaced := run.keys() & inspect.signature(Simulator).parameters.keys():
         raise InputError(f"{min(misplaced)} is a keyword of Simulator, not of run")
     options = read_run_options(run)
-    evaluator: Evaluator
-    with driving(engine), ExitStack() as stack:
-        if isinstance(adapter, str) and adapter != "local":
+    driver = Driver(engine, stopper)
+    with driver.claimed(), ExitStack() as stack:
+        if not isinstance(adapter, str):
+            if stored := getattr(adapter, "options", None):  # so that resume makes its like
+                run[adapter.name] = dict(stored)
+        elif adapter != "local":
             adapter = create_adapter(adapter, run.get(adapter, {}))
             stack.callback(release, adapter)
         given = None if isinstance(adapter, str) else adapter
-        if isinstance(objective, Simulator):
-            if not engine.path:
-                raise InputError("a simulator needs a stored study; give Study a path='study.db'")
-            home, definition = engine.path.parent, engine.ledger.definition
-            snapshot = inputs.snapshot(objective, home)
-            simulation, adapter, _ = setup.bind(snapshot, definition, home, run, given)
-            revise(engine, definition, snapshot, simulation, run)
-            evaluator = JobEvaluator(engine, simulation, adapter, options, control)
-        else:
-            elsewhere = getattr(given, "call", None)
-            if given and not elsewhere:
-                raise InputError(f"the adapter {given.name!r} runs a Simulator, not a function")
-            evaluator = FunctionEvaluator(
-                engine, objective, control, options.workers, caller, elsewhere
-            )
-        await Loop(engine, evaluator, options, control).run()
+        if not isinstance(objective, Simulator):
+            await driver.run_function(objective, options, given, main_thread)
+            return
+        if not engine.path:
+            raise InputError("a simulator needs a stored study; give Study a path='study.db'")
+        home, definition = engine.path.parent, engine.definition
+        if objective.cases:
+            definition = replace(definition, cases=read_cases(objective.cases))
+        setup = set_up(definition, inputs.snapshot(objective, home), run, home, given)
+        revise(engine, setup.definition, setup)
+        await driver.run_simulator(setup)
 
 
 def _is_loop_running() -> bool:

@@ -1,163 +1,192 @@
-"""Seeing one attempt through, from wherever the last driver left it.
-
-The attempt is committed before anything is submitted, and the wrapper's claim lets it run only
-once. So a driver that is unsure whether a job went in looks for it, and failing that submits again.
-"""
+"""Seeing one attempt through, from wherever the last driver left it: the action of each stage."""
 
 import shutil
 from collections.abc import Awaitable, Callable
+from contextlib import closing
 from dataclasses import replace
 
 import anyio
 from anyio import to_thread
 
-from asktell.archive.records import Attempt
+from asktell.archive.records import Attempt, Outcome
 from asktell.errors import AsktellError, InputError, StorageError
 from asktell.runner.adapter import Job, Phase, Status
-from asktell.runner.control import Control, Stop
 from asktell.runner.dispatcher import Dispatcher, Watch
+from asktell.runner.lifecycle import TRANSITIONS, Event, Sighting, Stage, Vigil
+from asktell.runner.stopper import Stop, Stopper
 from asktell.simulator.judging import Verdict
 from asktell.simulator.outputs import has_wildcard
-from asktell.simulator.runfolder import SCRIPT, Report, RunFolder
+from asktell.simulator.runfolder import SCRIPT, RunFolder
 from asktell.simulator.simulation import Simulation
+from asktell.simulator.watching import Lookout
 from asktell.study.trial import Trial
 
-BRIEF_WAIT = 2.0  # seconds for files, when the job is known to have been cut short
 QUIET = 2.0  # seconds for which a late file must keep its size
 NEARLY_FULL = 1 << 16  # bytes free, below which a failure is put down to the disk
+LOOK_INTERVAL = 0.5  # seconds, at the least, between looks at a running job's logs
+LAST_WORDS = 0.5  # seconds left to a hopeless run, which may be about to print what retry_if seeks
+HURRY = 10.0  # seconds for which polls come sooner, when one is about to decide something
 
 
 class AttemptRun:
     def __init__(
         self,
         attempt: Attempt,
+        model: int,
         trial: Trial,
         simulation: Simulation,
         dispatcher: Dispatcher,
-        control: Control,
+        stopper: Stopper,
         file_wait: float,
-        on_handle: Callable[[Attempt], Awaitable[None]],
+        store: Callable[[Attempt], Awaitable[None]],
+        is_wanted: Callable[[], bool],
     ) -> None:
         self.attempt, self._trial, self._simulation = attempt, trial, simulation
-        self._dispatcher, self._control = dispatcher, control
-        self._file_wait, self._on_handle = file_wait, on_handle
+        self._dispatcher, self._stopper, self._file_wait = dispatcher, stopper, file_wait
+        self._model, self._store, self._is_wanted = model, store, is_wanted
         self.folder = RunFolder(simulation.home / attempt.folder)
+        self.stage = Stage.RECORDED
         self._job = Job(attempt.name, self.folder.path, self.folder.path / SCRIPT, attempt.handle)
+        self._inputs = simulation.problem.inputs_of(trial.params, attempt.case)
+        self._is_surely_submitted, self._has_vanished = bool(attempt.handle), False
+        self._seen = Sighting(Status(Phase.GONE), None, None, False)
+        self._verdict: Verdict | None = None
 
     async def verdict(self) -> Verdict | None:
-        """None if the attempt was cancelled, or the run stopped before it was submitted."""
+        """None if the attempt was cancelled, or the driver stopped before it was submitted."""
+        actions = {
+            Stage.RECORDED: self._find_folder,
+            Stage.PREPARING: self._prepare,
+            Stage.SUBMITTING: self._submit,
+            Stage.WATCHING: self._watch,
+            Stage.CANCELLING: self._watch,
+            Stage.COLLECTING: self._collect,
+            Stage.CLEARING: self._clear,
+        }
+        while self.stage != Stage.CLOSED:
+            self.stage = TRANSITIONS[self.stage, await actions[self.stage]()]
+        return self._verdict
+
+    async def _find_folder(self) -> Event:
         if not self.folder.belongs_to(self.attempt.name):
-            if self.attempt.handle:
-                await self._dispatcher.cancel([self._job])
-                return _lost("its folder was removed or never reached the disk")
-            try:
-                await to_thread.run_sync(self._prepare)
-            except InputError as error:
-                return Verdict(reason=f"not run: {error}")
-            if not await self._submit():
-                return None
-        elif original := self.folder.original():
+            if not self.attempt.handle:
+                return Event.NO_FOLDER
+            await self._dispatcher.cancel([self._job])
+            return self._settle(_lost("its folder was removed or never reached the disk"))
+        if original := self.folder.original():
             report = self.folder.report()
             if not (report and report.is_final and not self.folder.lagging(report.sizes)):
-                return _lost(f"the study was copied, and this job belongs to {original}")
+                return self._settle(
+                    _lost(f"the study was copied, and this job belongs to {original}")
+                )
         elif not self.attempt.handle:
             self._dispatcher.doubt(self._job)
+        return Event.FOLDER_READY
 
-        is_sure, vanished = bool(self.attempt.handle), 0
-        while True:
-            watch = self._dispatcher.watch(self._job)
-            try:
-                report, status = await self._wait(watch, is_sure)
-            finally:
-                self._dispatcher.unwatch(watch)
-            if report and report.is_final:
-                return await self._judge(report)
-            # With no trace of a start it is safe to submit again, even if the job turns up after all.
-            left_no_trace = status.phase == Phase.GONE and not (
-                report or status.reason or self.folder.started_at()
-            )
-            vanished += is_sure
-            if not left_no_trace or vanished > 1:
-                return await self._write_off(report, status, watch.cancelled)
-            if is_sure:
-                self._dispatcher.doubt(self._job)
-            if not (job := await self._submit()):
-                return None
-            is_sure = bool(job.handle)
-
-    def _prepare(self) -> None:
+    async def _prepare(self) -> Event:
+        if not self._is_wanted():
+            return self._settle(None)
+        if self.attempt.model != self._model:  # an earlier driver recorded it
+            self.attempt = self.attempt._replace(model=self._model)
+            await self._store(self.attempt)
+        arguments = self.folder, self.attempt.name, self._trial, self.attempt.case, self._file_wait
         try:
-            self._simulation.prepare(self.folder, self.attempt.name, self._trial, self._file_wait)
+            await to_thread.run_sync(self._simulation.prepare, *arguments)
+        except InputError as error:
+            return self._settle(Verdict(Outcome.NOT_RUN, f"not run: {error}"))
         except OSError as error:
             raise StorageError(
                 f"cannot set up {self.folder.path}: {error}. Put that right and resume"
             ) from None
+        return Event.FOLDER_READY
 
-    async def _submit(self) -> Job | None:
-        if job := await self._dispatcher.submit(self._job):
-            await self._note_handle(job.handle)
-        return job
+    async def _submit(self) -> Event:
+        if not self._is_wanted() or not (job := await self._dispatcher.submit(self._job)):
+            return self._settle(None)
+        self._is_surely_submitted = bool(job.handle)
+        await self._note_handle(job.handle)
+        return Event.SUBMITTED
 
-    async def _note_handle(self, handle: str | None) -> None:
-        if handle and handle != self._job.handle:
-            self._job = replace(self._job, handle=handle)
-            self.attempt = self.attempt._replace(handle=handle)
-            await self._on_handle(self.attempt)
+    async def _watch(self) -> Event:
+        watch = self._dispatcher.watch(self._job)
+        lookout = Lookout(self._simulation.judge, self.folder.path, self._inputs)
+        try:
+            with closing(lookout):
+                event = await self._wait(watch, lookout)
+        finally:
+            self._dispatcher.unwatch(watch)
+        # With no trace of a start it is safe to submit again, even if the job turns up after all.
+        # But a job that the scheduler has accepted and dropped twice will fare no better.
+        if event == Event.NO_TRACE and self._is_surely_submitted:
+            if self._has_vanished:
+                return Event.GONE
+            self._has_vanished = True
+            self._dispatcher.doubt(self._job)
+        return event
 
-    async def _wait(self, watch: Watch, is_sure: bool) -> tuple[Report | None, Status]:
-        """Until the wrapper's final report shows, or the job has gone and none can be expected."""
-        began = last_news = anyio.current_time()
-        sign_of_life, has_hurried = None, False
-        watch.hurry_until = 0 if is_sure else began + 5
+    async def _wait(self, watch: Watch, lookout: Lookout) -> Event:
+        began = anyio.current_time()
+        vigil = Vigil(began, self._file_wait, self._is_surely_submitted)
+        is_ending, next_look = self.stage == Stage.CANCELLING, began + LOOK_INTERVAL
+        watch.hurry_until = 0 if self._is_surely_submitted else began + HURRY / 2
+        if is_ending:
+            self.folder.request_cancel()
+            await self._dispatcher.end(watch)
         while True:
-            status, now = watch.status or Status(Phase.RUNNING), anyio.current_time()
-            if self._file_wait:
-                self.folder.look_afresh()
-            report = self.folder.report()
-            if (report and report.is_final) or status.phase == Phase.STUCK:
-                return report, status
-            await self._note_handle(status.handle)
-            if report and not has_hurried:
-                watch.hurry_until, has_hurried = now + 10, True
-            if status.phase in (Phase.QUEUED, Phase.RUNNING):
-                last_news = now
-            else:
-                # A scheduler that has lost sight of a job does not make it dead.
-                if sign_of_life != (sign_of_life := self.folder.last_sign_of_life()):
-                    last_news = now
-                patience = self._file_wait
-                if report or not (is_sure or sign_of_life):
-                    patience = 0.0
-                elif status.reason or watch.cancelled:
-                    patience = min(patience, BRIEF_WAIT)
-                if now - last_news >= patience:
-                    return report, status
+            had_report, now = self._seen.report, anyio.current_time()
+            self._seen = seen = self._sight(watch)
+            if event := vigil.event(now, seen):
+                return event
+            await self._note_handle(seen.status.handle)
+            if seen.report and not had_report:
+                watch.hurry_until = now + HURRY
+            if not is_ending and not self._is_wanted():
+                return Event.UNWANTED
+            if not is_ending and seen.sign_of_life and now >= next_look and lookout.has_work():
+                if await self._is_hopeless(lookout):
+                    return Event.UNWANTED
+                # Looking takes at most a twentieth of the time, however long the logs grow.
+                cost, crowd = anyio.current_time() - now, self._dispatcher.watched
+                next_look = now + max(LOOK_INTERVAL, min(20 * cost * crowd, 60.0), 2 * cost)
             await anyio.sleep(self._dispatcher.pause_between_looks(now - began))
 
-    async def _judge(self, report: Report) -> Verdict | None:
-        expected = (
-            self._simulation.expected_files if report.kind == "exit" and not report.code else []
+    def _sight(self, watch: Watch) -> Sighting:
+        if self._file_wait:
+            self.folder.look_afresh()
+        status = watch.status or Status(Phase.RUNNING)  # read first: a job reports, and then goes
+        return Sighting(
+            status, self.folder.report(), self.folder.last_sign_of_life(), watch.cancelled
         )
+
+    async def _is_hopeless(self, lookout: Lookout) -> bool:
+        """The reason goes into the folder, where the next driver would find it too."""
+        if not self.folder.abort_reason() and (verdict := await to_thread.run_sync(lookout.look)):
+            self.folder.mark_aborted(verdict.outcome, str(verdict.reason))
+            await anyio.sleep(LAST_WORDS)
+        return self.folder.abort_reason() is not None
+
+    async def _collect(self) -> Event:
+        report = self._seen.report
+        assert report
+        is_whole = report.kind == "exit" and not report.code and not self.folder.abort_reason()
+        expected = self._simulation.expected_files if is_whole else []
         wanted = dict.fromkeys(expected, 0) | dict(report.sizes)
         with anyio.move_on_after(self._file_wait):
             while await to_thread.run_sync(self.folder.lagging, wanted):
                 await anyio.sleep(min(self._file_wait / 10, 0.5))
         # What shows only after the command has ended is read once it has stopped growing.
         if late := [name for name in expected if not (has_wildcard(name) or name in report.sizes)]:
-            if not await self._settle(late):
-                return _lost(f"{late[0]} was still growing after file_wait ({self._file_wait:g} s)")
+            if not await self._stops_growing(late):
+                return self._settle(_lost(f"{late[0]} was still growing after file_wait"))
             report = replace(report, left_behind=True)
         if late := self.folder.lagging(report.sizes):
-            return _lost(f"{late[0]} was still incomplete after file_wait ({self._file_wait:g} s)")
-        verdict = await to_thread.run_sync(
-            self._simulation.judge.verdict,
-            self.folder,
-            report,
-            self._trial.params | self._trial.derived,
-        )
-        return None if verdict.reason and self._is_disk_full() else verdict
+            why = f"{late[0]} was still incomplete after file_wait ({self._file_wait:g} s)"
+            return self._settle(_lost(why))
+        judge = self._simulation.judge.verdict
+        verdict = await to_thread.run_sync(judge, self.folder, report, self._inputs)
+        return self._settle(None if verdict.reason and self._is_disk_full() else verdict)
 
-    async def _settle(self, names: list[str]) -> bool:
+    async def _stops_growing(self, names: list[str]) -> bool:
         sizes = self.folder.sizes(names)
         if not sizes or not self._file_wait:
             return True
@@ -168,44 +197,55 @@ class AttemptRun:
                     return True
         return False
 
-    async def _write_off(
-        self, report: Report | None, status: Status, cancelled: bool
-    ) -> Verdict | None:
-        if not await self._dispatcher.cancel([self._job]):  # whatever is left of it
+    async def _clear(self) -> Event:
+        if not await self._dispatcher.cancel([self._job]):
             self._dispatcher.doubt(self._job)
         self.folder.request_cancel()
+        status = self._seen.status
         if status.phase == Phase.STUCK:
-            self._control.halt(
+            self._stopper.halt(
                 AsktellError(f"job {status.handle} can never start: {status.reason}")
             )
+        if self.folder.abort_reason():
+            return self._settle(await to_thread.run_sync(self._simulation.judge.signs, self.folder))
         if status.phase == Phase.OVERRAN:
-            return Verdict(reason=status.reason)
-        if cancelled or self._control.stop == Stop.CANCEL or self._is_disk_full():
-            return None
-        why = status.reason or "the job ended without a result"
+            return self._settle(Verdict(Outcome.OVERRAN, status.reason or "it overran its limits"))
+        is_ours = self._seen.was_cancelled or self._stopper.stop == Stop.CANCEL
+        if is_ours or not self._is_wanted() or self._is_disk_full():
+            return self._settle(None)
+        return self._settle(self._why_no_result())
+
+    def _why_no_result(self) -> Verdict:
+        report, reason = self._seen.report, self._seen.status.reason
         if not self.folder.started_at():
-            why = "its set-up lines failed" if report else status.reason or "the job vanished"
+            why = "its set-up lines failed" if report else reason or "the job vanished"
             said = self.folder.scheduler_log()
-            return Verdict(
-                reason=f"never started: {why}" + (f": {said}" if said else ""),
-                retry=True,
-                started=False,
+            return Verdict(Outcome.NEVER_STARTED, f"never started: {why}{said and f': {said}'}")
+        if not reason and report and report.kind == "killed":
+            reason = (
+                f"the simulator was killed by signal {report.code - 128}, or ended with exit code "
+                f"{report.code}"
             )
-        if report and report.kind == "killed":
-            why = (
-                status.reason
-                or f"the simulator was killed by signal {report.code - 128}, or ended with exit code {report.code}"
-            )
-        return _lost(why)
+        return _lost(reason or "the job ended without a result")
+
+    def _settle(self, verdict: Verdict | None) -> Event:
+        self._verdict = verdict
+        return Event.SETTLED
+
+    async def _note_handle(self, handle: str | None) -> None:
+        if handle and handle != self._job.handle:
+            self._job = replace(self._job, handle=handle)
+            self.attempt = self.attempt._replace(handle=handle)
+            await self._store(self.attempt)
 
     def _is_disk_full(self) -> bool:
         home = self._simulation.home
         if is_full := home.exists() and shutil.disk_usage(home).free < NEARLY_FULL:
-            self._control.halt(
+            self._stopper.halt(
                 StorageError(f"the disk of {home} is full. Free some space and resume")
             )
         return is_full
 
 
 def _lost(why: str) -> Verdict:
-    return Verdict(reason=f"lost: {why}", retry=True)
+    return Verdict(Outcome.LOST, f"lost: {why}")

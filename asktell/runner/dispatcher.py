@@ -9,7 +9,7 @@ from anyio import to_thread
 
 from asktell.errors import AsktellError
 from asktell.runner.adapter import Adapter, Job, Phase, Status, Unavailable
-from asktell.runner.control import TICK, Control, Stop
+from asktell.runner.stopper import TICK, Stop, Stopper
 
 LONGEST_BACK_OFF = 8  # in poll intervals
 HURRIED = 2.0  # seconds between polls at the start, and while an answer is awaited
@@ -24,14 +24,16 @@ class Watch:
     job: Job
     #: From a poll that began after the watch did; None until there has been one.
     status: Status | None = None
+    #: Whether the job is to be cancelled, and whether the scheduler has taken that in.
+    is_unwanted: bool = False
     cancelled: bool = False
     #: Until this time, the next poll is wanted soon.
     hurry_until: float = 0.0
 
 
 class Dispatcher:
-    def __init__(self, adapter: Adapter, control: Control) -> None:
-        self.adapter, self._control = adapter, control
+    def __init__(self, adapter: Adapter, stopper: Stopper) -> None:
+        self.adapter, self._stopper = adapter, stopper
         self._watches: dict[Watch, None] = {}
         self._submitting = anyio.Lock()
         self._refusals = 0
@@ -44,8 +46,8 @@ class Dispatcher:
         """The job, with no handle if it is unknown whether it got in; None if the run stops first."""
         async with self._submitting:
             if self._refusals:
-                await self._control.sleep(self._back_off(HURRIED, self._refusals - 1))
-            if self._control.stop:
+                await self._stopper.sleep(self._back_off(HURRIED, self._refusals - 1))
+            if self._stopper.stop:
                 return None
             try:
                 handle = await to_thread.run_sync(self.adapter.submit, job)
@@ -55,7 +57,7 @@ class Dispatcher:
                 self.doubt(job)
                 return replace(job, handle=None)
             except AsktellError as error:
-                self._control.halt(error)
+                self._stopper.halt(error)
                 return None
             self._refusals = 0
             self._complaints.discard("submit")
@@ -68,6 +70,15 @@ class Dispatcher:
     def unwatch(self, watch: Watch) -> None:
         del self._watches[watch]
         self._stragglers.setdefault(watch.job.name, (watch.job, anyio.current_time() + LINGER))
+
+    @property
+    def watched(self) -> int:
+        return len(self._watches)
+
+    async def end(self, watch: Watch) -> None:
+        """If the scheduler does not answer, this is tried again after each poll."""
+        watch.is_unwanted, watch.hurry_until = True, math.inf
+        await self._cancel_live([watch])
 
     def doubt(self, job: Job) -> None:
         """Note that a second copy of this job may be in the queue."""
@@ -107,7 +118,7 @@ class Dispatcher:
             await anyio.sleep(min(TICK, self.adapter.poll_interval))
             watches, now = list(self._watches), anyio.current_time()
             # Early polls come sooner, since a request that cannot work shows at once.
-            is_hurried = self._control.stop == Stop.CANCEL or any(
+            is_hurried = self._stopper.stop == Stop.CANCEL or any(
                 w.hurry_until > now for w in watches
             )
             wanted = HURRIED if is_hurried else max(HURRIED, (now - self._began) / 2)
@@ -116,8 +127,8 @@ class Dispatcher:
             outages = 0 if await self._poll(watches) else min(outages + 1, 10)
             last_poll = anyio.current_time()
             self._stragglers = {name: s for name, s in self._stragglers.items() if s[1] > last_poll}
-            if self._control.stop == Stop.CANCEL:
-                await self._cancel_live(watches)
+            cancels_all = self._stopper.stop == Stop.CANCEL
+            await self._cancel_live([w for w in watches if cancels_all or w.is_unwanted])
 
     async def _poll(self, watches: list[Watch]) -> bool:
         jobs = [watch.job for watch in watches]

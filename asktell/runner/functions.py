@@ -6,6 +6,7 @@ import signal
 import traceback
 from collections.abc import Awaitable, Callable, Sequence
 from concurrent.futures import CancelledError, Future
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -14,12 +15,11 @@ import anyio
 from anyio import to_thread
 from anyio.abc import TaskGroup
 
-from asktell.archive.records import Evaluation
+from asktell.archive.records import NO_CASE, Origin, Outcome, State, TrialRecord
 from asktell.errors import AsktellError, InputError
-from asktell.runner.caller import CallersThread
-from asktell.runner.control import TICK, Control, Stop
-from asktell.study.engine import Engine
-from asktell.study.trial import State
+from asktell.runner.main_thread import MainThread
+from asktell.runner.stopper import TICK, Stop, Stopper
+from asktell.study.engine import AlreadyFinished, Engine
 
 
 @dataclass(frozen=True)
@@ -44,33 +44,37 @@ class FunctionEvaluator:
         self,
         engine: Engine,
         function: Callable[..., Any],
-        control: Control,
+        stopper: Stopper,
         workers: int,
-        caller: CallersThread | None,
+        main_thread: MainThread | None,
         elsewhere: Callable[[Callable[[], Any]], Future[Any]] | None = None,
     ) -> None:
-        self._engine, self._function, self._control = engine, function, control
-        names = engine.ledger.problem.space.names
-        offered = dict.fromkeys(["seed", *engine.ledger.problem.derived.formulas])
+        self._engine, self._function, self._stopper = engine, function, stopper
+        names = engine.problem.space.names
+        offered = dict.fromkeys(["seed", *engine.problem.derived.formulas])
         #: What the function asks for besides the variables.
         self._extras = [name for name in offered if name not in names and _requires(function, name)]
         self._by_keyword = _takes_keywords(
             partial(function, **dict.fromkeys(self._extras)) if self._extras else function, names
         )
-        self._workers, self._caller, self._elsewhere = workers, caller, elsewhere
+        self._workers, self._main_thread, self._elsewhere = workers, main_thread, elsewhere
         self._last_traceback = ""
 
-    def start(self, tasks: TaskGroup) -> set[int]:
+    def start(self, tasks: TaskGroup) -> set[tuple[int, str]]:
         self._threads = anyio.CapacityLimiter(self._workers)
         tasks.start_soon(self._cancel_on_request, tasks)
         return set()
 
-    async def evaluate(self, evaluation: Evaluation) -> Evaluation | None:
-        if self._control.stop:
+    def runs_of(self, record: TrialRecord) -> list[str]:
+        return [NO_CASE]  # with cases, one call gives the values of all
+
+    async def evaluate(self, id: int, case: str) -> TrialRecord | None:
+        record = self._engine.record(id)
+        if self._stopper.stop:
             return None
-        function, params = self._function, dict(evaluation.params)
+        function, params = self._function, dict(record.params)
         if self._extras:
-            trial = self._engine.trial(evaluation)
+            trial = self._engine.trial(record)
             offered = {"seed": trial.seed, **trial.derived}
             function = partial(function, **{name: offered[name] for name in self._extras})
         call = partial(function, **params) if self._by_keyword else partial(function, params)
@@ -79,16 +83,16 @@ class FunctionEvaluator:
                 self._call_elsewhere(call) if self._elsewhere else self._call_here(call)
             )
         except KeyboardInterrupt:
-            self._control.signal = signal.SIGINT
-            self._control.request(Stop.CANCEL, "Ctrl-C")
+            self._stopper.signal = signal.SIGINT
+            self._stopper.request(Stop.CANCEL, "Ctrl-C")
             return None
         except _NotCalled as trouble:
-            self._control.halt(
-                AsktellError(f"the executor could not run trial {evaluation.id}: {trouble}")
+            self._stopper.halt(
+                AsktellError(f"the executor could not run trial {record.id}: {trouble}")
             )
             return None
         with anyio.CancelScope(shield=True):  # the result is paid for
-            recorded = await to_thread.run_sync(self._record, evaluation, result)
+            recorded = await to_thread.run_sync(self._record, record, result)
         return recorded
 
     async def finish(self) -> None:
@@ -97,25 +101,37 @@ class FunctionEvaluator:
     def evidence(self) -> str:
         return self._last_traceback
 
-    def _record(self, evaluation: Evaluation, result: Any) -> Evaluation | None:
-        if isinstance(result, _Raised):
-            self._last_traceback = result.traceback
-            return self._engine.fail(evaluation.id, result.reason)
+    def _record(self, record: TrialRecord, result: Any) -> TrialRecord | None:
         try:
-            return self._engine.tell(evaluation.id, result)
+            if isinstance(result, _Raised):
+                self._last_traceback = result.traceback
+                return self._engine.fail(record.id, result.reason, Outcome.CRASHED)
+            return self._tell(record, result)
+        except AlreadyFinished:
+            # Whoever told first stands, and what this call gave is kept as a further result.
+            with suppress(InputError):
+                if not isinstance(result, _Raised):
+                    self._engine.add(record.params, result)
+            return None
+
+    def _tell(self, record: TrialRecord, result: Any) -> TrialRecord | None:
+        try:
+            return self._engine.tell(record.id, result)
+        except AlreadyFinished:
+            raise
         except InputError as error:
             # Once the function has worked, the point is at fault. Before, the set-up may be.
-            evaluations = self._engine.ledger.evaluations
-            if any(e.state == State.COMPLETE and e.origin != "added" for e in evaluations):
-                return self._engine.fail(evaluation.id, str(error))
-            self._control.halt(InputError(f"trial {evaluation.id}, {evaluation.params}: {error}"))
+            records = self._engine.records
+            if any(r.state == State.COMPLETE and r.origin != Origin.ADDED for r in records):
+                return self._engine.fail(record.id, str(error), Outcome.UNREADABLE)
+            self._stopper.halt(InputError(f"trial {record.id}, {record.params}: {error}"))
             return None
 
     async def _call_here(self, call: Callable[[], Any]) -> Any:
         if inspect.iscoroutinefunction(self._function):
             result = _guarded(call)
-        elif self._caller:
-            result = await to_thread.run_sync(self._caller.call, partial(_guarded, call))
+        elif self._main_thread:
+            result = await to_thread.run_sync(self._main_thread.call, partial(_guarded, call))
         else:
             result = await to_thread.run_sync(
                 _guarded, call, abandon_on_cancel=True, limiter=self._threads
@@ -139,7 +155,7 @@ class FunctionEvaluator:
                 future.cancel()
 
     async def _cancel_on_request(self, tasks: TaskGroup) -> None:
-        while self._control.stop < Stop.CANCEL:
+        while self._stopper.stop < Stop.CANCEL:
             await anyio.sleep(TICK)
         tasks.cancel_scope.cancel()
 

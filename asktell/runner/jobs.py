@@ -1,29 +1,25 @@
-"""Evaluating trials with a simulator: attempts, retries, and which folders to keep."""
+"""Making runs with a simulator: one attempt after another, until one has an outcome that stands."""
 
 import logging
 import secrets
 import time
-from collections.abc import Mapping
-from typing import Any
+from functools import partial
 
 from anyio import to_thread
 from anyio.abc import TaskGroup
 
-from asktell.archive.records import Attempt, Evaluation
-from asktell.errors import AsktellError, InputError
-from asktell.runner.adapter import Adapter, create_adapter, release
+from asktell.archive.records import Attempt, AttemptOutcome, Outcome, Run, TrialRecord
+from asktell.errors import AsktellError
+from asktell.runner.adapter import create_adapter, release
 from asktell.runner.attempts import AttemptRun
-from asktell.runner.control import Control
 from asktell.runner.dispatcher import Dispatcher
-from asktell.runner.options import RunOptions
-from asktell.runner.tidy import Tidier
+from asktell.runner.retention import Retention
+from asktell.runner.setup import Setup
+from asktell.runner.stopper import Stopper
 from asktell.settings import seconds
 from asktell.simulator.judging import Verdict
 from asktell.simulator.runfolder import RunFolder
-from asktell.simulator.simulation import Simulation
-from asktell.simulator.simulator import Keep
 from asktell.study.engine import Engine
-from asktell.study.trial import State
 
 LONGEST_RETRY_WAIT = 1800.0
 FALSE_STARTS = 2  # repeats of a job that never starts; then the set-up is at fault, not the point
@@ -32,55 +28,61 @@ log = logging.getLogger("asktell")
 
 
 class JobEvaluator:
-    def __init__(
-        self,
-        engine: Engine,
-        simulation: Simulation,
-        adapter: Adapter,
-        options: RunOptions,
-        control: Control,
-        *,
-        runs: str | None = None,
-        keep: Keep | None = None,
-    ) -> None:
+    def __init__(self, engine: Engine, setup: Setup, stopper: Stopper, runs: str | None) -> None:
+        """`runs` names a folder for the runs, all of which stay, in place of the study's own."""
         assert engine.path
-        self._engine, self._simulation, self._adapter = engine, simulation, adapter
-        self._options, self._control = options, control
+        self._engine, self._stopper = engine, stopper
+        self._simulation, self._adapter, self._options = (
+            setup.simulation,
+            setup.adapter,
+            setup.options,
+        )
         self._runs = runs or f"{engine.path.stem}.runs"
         self._dispatchers: dict[str, Dispatcher] = {}
         self._evidence = ""
-        attempts = engine.ledger.attempts()
-        self._latest = {attempt.evaluation: attempt for attempt in attempts}
-        self._tidier = Tidier(engine, simulation.home, keep or simulation.simulator.keep, attempts)
+        attempts = engine.attempts()
+        self._latest = {(attempt.trial, attempt.case): attempt for attempt in attempts}
+        keep = "all" if runs else self._simulation.simulator.keep
+        self._retention = Retention(engine, self._simulation.home, keep, attempts)
 
-    def start(self, tasks: TaskGroup) -> set[int]:
+    def start(self, tasks: TaskGroup) -> set[tuple[int, str]]:
         self._tasks = tasks
-        self._tidier.tidy()
-        return {id for id, attempt in self._latest.items() if attempt.outcome is None}
+        self._retention.tidy()
+        return {run for run, attempt in self._latest.items() if attempt.outcome is None}
 
-    async def evaluate(self, evaluation: Evaluation) -> Evaluation | None:
+    def runs_of(self, record: TrialRecord) -> list[str]:
+        return self._engine.missing_cases(record)
+
+    async def evaluate(self, id: int, case: str) -> TrialRecord | None:
         retries = false_starts = 0  # counted afresh by each driver, so that kills use up none
-        while attempt := await self._open_attempt(evaluation):
-            attempt, verdict = await self._see_through(attempt, evaluation)
+        which = f"trial {id}" + (f", case {case}" if case else "")
+        while attempt := await self._open_attempt(id, case):
+            attempt, verdict = await self._see_through(attempt)
             if verdict is None:
-                await self._store(attempt._replace(outcome="cancelled"))
+                await self._store(attempt._replace(outcome=AttemptOutcome.CANCELLED))
+                await to_thread.run_sync(self._retention.tidy)
                 return None
-            false_starts = 0 if verdict.started else false_starts + 1
-            if false_starts > min(self._options.retries, FALSE_STARTS):
-                self._control.halt(
-                    AsktellError(f"the job for trial {evaluation.id} {verdict.reason}")
-                )
-            elif not verdict.retry or (verdict.started and retries >= self._options.retries):
+            outcome, is_last = verdict.outcome, retries >= self._options.retries
+            false_starts = false_starts + 1 if outcome == Outcome.NEVER_STARTED else 0
+            if not outcome.is_worth_retrying or (outcome == Outcome.LOST and is_last):
                 return await to_thread.run_sync(self._conclude, attempt, verdict, retries)
-            await self._store(attempt._replace(outcome="retry", reason=verdict.reason))
-            if self._control.stop:
+            if false_starts > min(self._options.retries, FALSE_STARTS):
+                self._stopper.halt(AsktellError(f"the job for {which} {verdict.reason}"))
+            elif outcome == Outcome.UNAVAILABLE and is_last:
+                self._stopper.halt(
+                    AsktellError(
+                        f"stopped, because {which} could not be run in {retries + 1} attempts: "
+                        f"{verdict.reason}\nIt stays pending, and resume tries it again. To wait "
+                        "longer, raise retries or retry_wait in [run]"
+                    )
+                )
+            await self._store(attempt._replace(outcome=AttemptOutcome.RETRY, reason=verdict.reason))
+            if self._stopper.stop:
                 return None
             first_wait = seconds("retry_wait", self._options.retry_wait)
             wait = min(first_wait * 3 ** min(retries, 30), max(first_wait, LONGEST_RETRY_WAIT))
-            log.warning(
-                "trial %d: %s; running it again in %g s", evaluation.id, verdict.reason, wait
-            )
-            await self._control.sleep(wait)
+            log.warning("%s: %s; running it again in %g s", which, verdict.reason, wait)
+            await self._stopper.sleep(wait, unless=lambda: not self._is_wanted(id, case))
             retries += 1
         return None
 
@@ -89,49 +91,54 @@ class JobEvaluator:
             await dispatcher.sweep()
             if dispatcher.adapter is not self._adapter:
                 release(dispatcher.adapter)
+        await to_thread.run_sync(self._retention.tidy)
 
     def evidence(self) -> str:
         return self._evidence
 
-    async def _open_attempt(self, evaluation: Evaluation) -> Attempt | None:
-        last = self._latest.get(evaluation.id)
+    def _is_wanted(self, id: int, case: str) -> bool:
+        return case in self._engine.missing_cases(self._engine.record(id))
+
+    async def _open_attempt(self, id: int, case: str) -> Attempt | None:
+        last = self._latest.get((id, case))
         if last and last.outcome is None:
             return last
-        if self._control.stop or evaluation.id not in self._engine.ledger.pending:
+        if self._stopper.stop or not self._is_wanted(id, case):
             return None
         number = last.number + 1 if last else 1
         attempt = Attempt(
-            name=f"asktell-{evaluation.id}-{secrets.token_hex(6)}",
-            evaluation=evaluation.id,
+            name=f"asktell-{id}-{secrets.token_hex(6)}",
+            trial=id,
             number=number,
             adapter=self._adapter.name,
-            folder=self._unused_folder(evaluation.id, number),
+            folder=self._unused_folder(f"{id:04d}" + (f"-{case}" if case else ""), number),
             created_at=time.time(),
+            case=case,
+            model=self._engine.definition.model,
         )
         await self._store(attempt)
         return attempt
 
-    def _unused_folder(self, id: int, suffix: int) -> str:
+    def _unused_folder(self, name: str, suffix: int) -> str:
         """Never one that exists: it may be left from a deleted study, and even still be in use."""
         while True:
-            folder = f"{self._runs}/{id:04d}" + (f"-{suffix}" if suffix > 1 else "")
+            folder = f"{self._runs}/{name}" + (f"-{suffix}" if suffix > 1 else "")
             if not (self._simulation.home / folder).exists():
                 return folder
             suffix += 1
 
-    async def _see_through(
-        self, attempt: Attempt, evaluation: Evaluation
-    ) -> tuple[Attempt, Verdict | None]:
+    async def _see_through(self, attempt: Attempt) -> tuple[Attempt, Verdict | None]:
         dispatcher, given = self._dispatcher(attempt.adapter), self._options.file_wait
-        file_wait = dispatcher.adapter.file_wait if given is None else seconds("file_wait", given)
         run = AttemptRun(
             attempt,
-            self._engine.trial(evaluation),
+            self._engine.definition.model,
+            self._engine.trial(self._engine.record(attempt.trial), with_curves=False),
             self._simulation,
             dispatcher,
-            self._control,
-            file_wait,
+            self._stopper,
+            dispatcher.adapter.file_wait if given is None else seconds("file_wait", given),
             self._store,
+            partial(self._is_wanted, attempt.trial, attempt.case),
         )
         verdict = await run.verdict()
         started_at, ended_at = run.folder.started_at(), run.folder.ended_at()
@@ -140,33 +147,33 @@ class JobEvaluator:
     def _dispatcher(self, name: str) -> Dispatcher:
         """Jobs that an earlier driver submitted stay with the adapter that it used."""
         if name not in self._dispatchers:
-            stored: Mapping[str, Any] = self._engine.ledger.documents["run"].get(name, {})
+            stored = self._engine.run_settings.get(name, {})
             adapter = self._adapter if name == self._adapter.name else create_adapter(name, stored)
-            self._dispatchers[name] = Dispatcher(adapter, self._control)
+            self._dispatchers[name] = Dispatcher(adapter, self._stopper)
             self._tasks.start_soon(self._dispatchers[name].serve)
         return self._dispatchers[name]
 
     async def _store(self, attempt: Attempt) -> None:
-        def store() -> None:
-            with self._engine.ledger.transaction() as changes:
-                changes.attempts.append(attempt)
+        await to_thread.run_sync(self._engine.store_attempt, attempt)
+        self._note(attempt)
 
-        await to_thread.run_sync(store)
-        self._latest[attempt.evaluation] = attempt
-        self._tidier.note(attempt)
+    def _note(self, attempt: Attempt) -> None:
+        self._latest[attempt.trial, attempt.case] = attempt
+        self._retention.note(attempt)
 
-    def _conclude(self, attempt: Attempt, verdict: Verdict, retries: int) -> Evaluation:
-        attempt = attempt._replace(sources=verdict.sources or None)
-        if verdict.reason is None:
-            try:
-                result = self._engine.tell(attempt.evaluation, verdict.outputs, attempt)
-            except InputError as error:
-                result = self._engine.fail(attempt.evaluation, str(error), attempt)
-        else:
-            tries = f" (in each of {retries + 1} attempts)" if verdict.retry and retries else ""
-            result = self._engine.fail(attempt.evaluation, verdict.reason + tries, attempt)
-        self._latest[attempt.evaluation] = attempt._replace(outcome=result.state)
-        if result.state == State.FAILED:  # read now, since the folder may not be kept
+    def _conclude(self, attempt: Attempt, verdict: Verdict, retries: int) -> TrialRecord | None:
+        reason, is_complete = verdict.reason, verdict.outcome == Outcome.COMPLETE
+        if verdict.outcome == Outcome.LOST and retries:
+            reason = f"{reason} (in each of {retries + 1} attempts)"
+        attempt = attempt._replace(
+            outcome=AttemptOutcome.COMPLETE if is_complete else AttemptOutcome.FAILED,
+            reason=reason,
+            sources=verdict.sources or None,
+        )
+        run = Run(attempt.case, verdict.outcome, attempt.model, reason)
+        finished = self._engine.end_run(attempt, run, verdict.outputs if is_complete else {})
+        if finished and finished.failure:  # read now, since the folder may not be kept
             self._evidence = RunFolder(self._simulation.home / attempt.folder).last_words()
-        self._tidier.tidy()
-        return result
+        self._note(attempt)
+        self._retention.tidy()
+        return finished

@@ -1,25 +1,18 @@
 """The loop: keeps every worker busy until the study is over or is asked to stop."""
 
 import logging
-import os
-import socket
-import time
 from collections import deque
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
 from typing import Protocol
 
 import anyio
 from anyio import to_thread
 from anyio.abc import TaskGroup
 
-from asktell.archive.claim import AlreadyClaimed, claim
-from asktell.archive.records import Evaluation
+from asktell.archive.records import State, TrialRecord
 from asktell.errors import AsktellError
-from asktell.runner.control import TICK, Control, Stop
 from asktell.runner.options import RunOptions
+from asktell.runner.stopper import TICK, Stop, Stopper
 from asktell.study.engine import Engine
-from asktell.study.trial import State
 
 FIRST_FAILURES = 10  # in a row that stop a study in which nothing has ever succeeded
 LATER_FAILURES = 30  # and one in which something has
@@ -35,13 +28,16 @@ _ANNOUNCEMENTS = {
 
 
 class Evaluator(Protocol):
-    """Turns pending trials into results: by calling a function, or by running jobs."""
+    """Makes runs: by calling a function, or by running jobs."""
 
-    def start(self, tasks: TaskGroup) -> set[int]:
-        """Start any background work, and return the ids of trials that may already be running."""
+    def start(self, tasks: TaskGroup) -> set[tuple[int, str]]:
+        """Start any background work, and return the runs that may already be under way."""
 
-    async def evaluate(self, evaluation: Evaluation) -> Evaluation | None:
-        """Tell the trial's result and return it, or return None and leave the trial pending."""
+    def runs_of(self, record: TrialRecord) -> list[str]:
+        """The cases that are still to be run for a trial. Each takes a worker."""
+
+    async def evaluate(self, id: int, case: str) -> TrialRecord | None:
+        """Make one run and store it. Returns the trial, if that finishes it."""
 
     async def finish(self) -> None:
         """Tidy up, once nothing is running."""
@@ -50,120 +46,113 @@ class Evaluator(Protocol):
         """The objective's own words on the latest failure."""
 
 
-@contextmanager
-def driving(engine: Engine) -> Iterator[None]:
-    """Be the study's only driver."""
-    ledger = engine.ledger
-    ledger.check_writable()
-    with ExitStack() as stack:
-        if not engine.driver.acquire(blocking=False):
-            raise AsktellError("this study is already being run; let that call finish first")
-        stack.callback(engine.driver.release)
-        try:
-            if engine.path:
-                stack.enter_context(claim(engine.path))
-        except AlreadyClaimed:
-            ledger.refresh()
-            other = ledger.documents.get("driver")
-            who = f" (process {other['pid']} on {other['host']})" if other else ""
-            raise AsktellError(
-                f"{engine.path} is already being run by another driver{who}. "
-                "Let it finish, or end it with `asktell stop`"
-            ) from None
-        with ledger.transaction() as changes:
-            driver = {"pid": os.getpid(), "host": socket.gethostname(), "since": time.time()}
-            changes.documents |= {"driver": driver, "stop": None}
-        yield
+class Listener(Protocol):
+    #: The loop keeps this at the number of runs under way.
+    running: int
+
+    def on_result(self, result: TrialRecord) -> None: ...
 
 
 class Loop:
+    """Asks for a trial whenever a worker is free and no earlier trial has a run left to start.
+
+    It ends when nothing runs and nothing more is handed out, or when the `Stopper` says so.
+    """
+
     def __init__(
         self,
         engine: Engine,
         evaluator: Evaluator,
         options: RunOptions,
-        control: Control,
-        on_result: Callable[[Evaluation], None] | None = None,
+        stopper: Stopper,
+        listener: Listener | None,
     ) -> None:
-        self.running = 0
         self._engine, self._evaluator, self._options = engine, evaluator, options
-        self._control, self._on_result = control, on_result
-        self._failures: list[Evaluation] = []  # the current row of them
-        self._has_succeeded = any(e.state == State.COMPLETE for e in engine.ledger.evaluations)
+        self._stopper, self._listener, self._running = stopper, listener, 0
+        self._failures: list[TrialRecord] = []  # the current row of them
+        self._has_succeeded = any(record.state == State.COMPLETE for record in engine.records)
 
     async def run(self) -> None:
         self._wake = anyio.Event()
         try:
             async with anyio.create_task_group() as tasks:
-                tasks.start_soon(self._obey, tasks)
+                tasks.start_soon(self._watch_for_stops, tasks)
                 await self._keep_busy(tasks)
                 await self._evaluator.finish()
                 tasks.cancel_scope.cancel()
         except BaseExceptionGroup as group:
             raise group.exceptions[0] from group.exceptions[0].__cause__
-        if self._control.error:
-            raise self._control.error
-        if self._failures and not self._control.stop:
-            is_over = self._engine.stop_reason() is not None
+        if self._stopper.error:
+            raise self._stopper.error
+        if self._failures and not self._stopper.stop:
+            is_over = self._engine.ending() is not None
             if not self._has_succeeded or not is_over:
                 raise AsktellError(self._explain_failures())
 
     async def _keep_busy(self, tasks: TaskGroup) -> None:
-        engine, ledger = self._engine, self._engine.ledger
-        in_flight = self._evaluator.start(tasks)
-        for id in sorted(in_flight):
-            self._launch(tasks, engine.evaluation(id))
-        backlog = deque(sorted(ledger.pending - in_flight))
+        engine, runs_of = self._engine, self._evaluator.runs_of
+        under_way = self._evaluator.start(tasks)
+        for run in sorted(under_way):
+            self._launch(tasks, *run)
+        waiting = (
+            (id, case) for id in sorted(engine.pending) for case in runs_of(engine.record(id))
+        )
+        backlog = deque(run for run in waiting if run not in under_way)
         while True:
             self._wake = anyio.Event()
-            while self.running < self._options.workers and self._may_launch():
+            while self._running < self._options.workers and self._may_launch():
                 if backlog:
-                    evaluation = engine.evaluation(backlog.popleft())
-                    if evaluation.state == State.PENDING:
-                        self._launch(tasks, evaluation)
+                    id, case = backlog.popleft()
+                    if id in engine.pending:
+                        self._launch(tasks, id, case)
                 elif asked := await to_thread.run_sync(engine.ask):
-                    self._launch(tasks, asked)
+                    backlog += [(asked.id, case) for case in runs_of(asked)]
                 else:
                     break
-            if not self.running:
+            if not self._running:
                 return
             await self._wake.wait()
 
     def _may_launch(self) -> bool:
         default = LATER_FAILURES if self._has_succeeded else FIRST_FAILURES
         limit = self._options.max_failures or default
-        return not self._control.stop and len(self._failures) < limit
+        return not self._stopper.stop and len(self._failures) < limit
 
-    def _launch(self, tasks: TaskGroup, evaluation: Evaluation) -> None:
-        self.running += 1
-        tasks.start_soon(self._evaluate, evaluation)
+    def _launch(self, tasks: TaskGroup, id: int, case: str) -> None:
+        self._count(+1)
+        tasks.start_soon(self._evaluate, id, case)
 
-    async def _evaluate(self, evaluation: Evaluation) -> None:
-        result = await self._evaluator.evaluate(evaluation)
-        self.running -= 1
+    def _count(self, change: int) -> None:
+        self._running += change
+        if self._listener:
+            self._listener.running = self._running
+
+    async def _evaluate(self, id: int, case: str) -> None:
+        result = await self._evaluator.evaluate(id, case)
+        self._count(-1)
         if result and result.state == State.FAILED:
             self._failures.append(result)
         elif result:
             self._failures, self._has_succeeded = [], True
         self._heed_stop_command()
         self._wake.set()
-        if result and self._on_result:
-            self._on_result(result)
+        if result and self._listener:
+            self._listener.on_result(result)
 
     def _heed_stop_command(self) -> None:
-        if requested := self._engine.ledger.documents.get("stop"):
-            self._control.request(Stop[requested.upper()], "asktell stop")
+        if requested := self._engine.requested_stop:
+            self._stopper.request(Stop[requested.upper()], "asktell stop")
 
-    async def _obey(self, tasks: TaskGroup) -> None:
-        control, announced, ticks = self._control, Stop.NO, 0
+    async def _watch_for_stops(self, tasks: TaskGroup) -> None:
+        stopper, announced, ticks = self._stopper, Stop.NO, 0
         while True:
             await anyio.sleep(TICK)
             if (ticks := ticks + 1) % 5 == 0:
-                await to_thread.run_sync(self._engine.ledger.refresh)
+                await to_thread.run_sync(self._engine.refresh)
                 self._heed_stop_command()
-            if control.stop > announced:
-                announced = control.stop
-                log.warning(f"%s: {_ANNOUNCEMENTS[announced]}", control.cause, self.running)
+            if stopper.stop > announced:
+                announced = stopper.stop
+                log.warning(f"%s: {_ANNOUNCEMENTS[announced]}", stopper.cause, self._running)
                 if announced == Stop.CANCEL:
                     tasks.cancel_scope.deadline = anyio.current_time() + CANCEL_PATIENCE
                 elif announced == Stop.DETACH:

@@ -1,111 +1,140 @@
-"""Judging finished trials again, under new objectives, constraints or output rules."""
+"""Judging stored runs again, under new objectives, constraints or output rules."""
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
-
-import numpy as np
+from dataclasses import dataclass, field
 
 from asktell.archive.curve import Curve
-from asktell.archive.records import Attempt, Evaluation
+from asktell.archive.records import (
+    NO_CASE,
+    Attempt,
+    Origin,
+    Outcome,
+    Run,
+    State,
+    TrialRecord,
+    output_name,
+)
 from asktell.errors import InputError
 from asktell.problem.problem import Problem
 from asktell.simulator.judging import Verdict
 from asktell.simulator.runfolder import RunFolder
 from asktell.simulator.simulation import Simulation
+from asktell.study import changing
 from asktell.study.counts import counts_of
-from asktell.study.ledger import Ledger
-from asktell.study.results import judged, storable
-from asktell.study.trial import State
+from asktell.study.results import concluded, judged, storable
+from asktell.study.view import StudyView
+
+
+@dataclass
+class _Tally:
+    attempts: list[Attempt] = field(default_factory=list)
+    #: Of the runs that had been complete: how each came out, and the outputs that it has.
+    reread: list[tuple[Outcome, str | None, set[str]]] = field(default_factory=list)
+    without_folder: set[int] = field(default_factory=set)
 
 
 def judged_again(
-    ledger: Ledger,
-    finished: list[Evaluation],
+    study: StudyView,
+    records: Sequence[TrialRecord],
     attempts: Sequence[Attempt],
     problem: Problem,
     reader: Simulation | None,
-) -> tuple[list[Evaluation], list[Attempt], list[str]]:
+) -> tuple[list[TrialRecord], list[Attempt], list[str]]:
     """The trials as they now stand, the attempts that were read again, and what to say of that.
 
     `reader` has new output rules.
     """
-    latest = {attempt.evaluation: attempt for attempt in attempts}
-    standing, sourced, lacking, without_folder = [], [], [], 0
-    reread: list[Verdict] = []  # of the runs that were complete
-    for old in finished:
-        outputs, reason, counts = ledger.arrays(old.outputs), old.reason, old.counts
-        attempt = latest.get(old.id)
-        if reader and attempt and (verdict := _reread(old, attempt, problem, reader)):
-            outputs, reason = ({}, verdict.reason) if verdict.reason else (verdict.outputs, None)
-            counts = None if reason else counts_of(verdict.sources)
-            sourced.append(attempt._replace(sources=verdict.sources or None))
-            if old.state == State.COMPLETE:
-                reread.append(replace(verdict, outputs=dict.fromkeys(verdict.outputs)))
-        elif reader and old.state == State.COMPLETE:
-            without_folder += attempt is not None
-            outputs = reader.judge.reworked(outputs, old.params | problem.derived.of(old.params))
-        new = old._replace(outputs=storable(outputs), scores=None, reason=reason, counts=counts)
-        if reason is None:
-            usable = int | float | np.ndarray
-            if missing := [
-                n for n in problem.needs(outputs) if not isinstance(outputs.get(n), usable)
-            ]:
-                lacking.append((old.id, missing[0]))
-                continue
-            new = judged(problem, new, new.outputs)
+    latest, tally = {(attempt.trial, attempt.case): attempt for attempt in attempts}, _Tally()
+    standing, lacking = [], []
+    for old in records:
+        new = old._replace(outputs=study.with_data(old.outputs))
+        for case in (problem.cases.names or [NO_CASE]) if reader else ():
+            assert reader
+            new = _reread(new, case, latest.get((old.id, case)), reader, tally)
+        if _is_judged_by_its_runs(new):
+            new = new._replace(scores=None, failure=None, reason=None)
+            if any(run.reason for run in new.runs):
+                new = concluded(problem, new)
+            elif 0 < len(new.runs) < len(problem.cases.names):  # the others were cancelled
+                was_failed = old.state == State.FAILED and not old.replaced_by
+                new = changing.reopened(new, problem.cases.names) if was_failed else old
+            elif name := _lacking(problem, new):
+                lacking += [(old.id, name)] * (old.state == State.COMPLETE)
+                new = old
+            else:
+                new = judged(problem, new, new.outputs)
+            if new.state != State.PENDING:
+                new = new._replace(state=State.FAILED if new.failure else State.COMPLETE)
         # Curves that are stored already are let go, so that a long study fits in memory.
         kept = {
             n: v for n, v in old.outputs.items() if type(v) is Curve and v == new.outputs.get(n)
         }
-        state = State.FAILED if new.reason else State.COMPLETE
-        new = new._replace(state=state, outputs=new.outputs | kept)
+        new = new._replace(outputs=new.outputs | kept)
         standing.append(old if new == old else new)
-
     if lacking:
         raise InputError(
-            f"nothing was changed, because {len(lacking)} results have no {lacking[0][1]!r} and no kept folder "
-            f"to read it from (trial {lacking[0][0]} is one). Undo that change, or start a new study"
+            f"nothing was changed, because {len(lacking)} results have no {lacking[0][1]!r} and no "
+            f"kept folder to read it from (trial {lacking[0][0]} is one). Undo that change, or "
+            "start a new study"
         )
-    changed = [(old, new) for old, new in zip(finished, standing, strict=True) if new is not old]
-    lost = [new for old, new in changed if (old.state, new.state) == (State.COMPLETE, State.FAILED)]
-    is_unreadable = reread and all(v.unread for v in reread)
-    if lost and not any(e.state == State.COMPLETE for e in standing):
-        raise InputError(
-            f"nothing was changed, because every result would now fail: {lost[-1].reason}"
-        )
-    if is_unreadable and not any(
-        new.state == State.COMPLETE and old.reason for old, new in changed
-    ):
-        raise InputError(
-            f"nothing was changed, because every kept run would now fail: {reread[-1].reason}"
-        )
+    return standing, tally.attempts, _notes(records, standing, reader, tally)
 
-    notes = []
-    if reader:
-        corrected = sum(not new.reason and new.outputs != old.outputs for old, new in changed)
-        notes.append(
-            f"changed: how outputs are read. Reading the kept runs again corrected {corrected}"
-        )
-        for name in reader.plan.rules:
-            if count := sum(not v.reason and name not in v.outputs for v in reread):
-                notes.append(f"{count} kept runs have no {name}; new runs fail without it")
-    if lost:
-        notes.append(f"{len(lost)} results now fail, such as trial {lost[0].id}: {lost[0].reason}")
-    if without_folder:
-        notes.append(
-            f"{without_folder} results have no kept folder, and keep the values that were read before"
-        )
-    return standing, sourced, notes
+
+def _is_judged_by_its_runs(record: TrialRecord) -> bool:
+    """A failure that the user reported, or whose run cannot be read again, stands."""
+    if record.failure in (Outcome.STOPPED, Outcome.REPORTED, Outcome.NOT_RUN):
+        return False
+    return record.state != State.PENDING
+
+
+def _lacking(problem: Problem, record: TrialRecord) -> str | None:
+    usable = int | float | Curve
+    needed = problem.needs(record.outputs)
+    return next((name for name in needed if not isinstance(record.outputs.get(name), usable)), None)
 
 
 def _reread(
-    evaluation: Evaluation, attempt: Attempt, problem: Problem, reader: Simulation
+    record: TrialRecord, case: str, attempt: Attempt | None, reader: Simulation, tally: _Tally
+) -> TrialRecord:
+    run = next((run for run in record.runs if run.case == case), None)
+    # Format 1 recorded no runs: there a trial that has an attempt is its one run.
+    is_own = run or (attempt and not case and record.state != State.PENDING and not record.runs)
+    was_complete = not run.reason if run else record.state == State.COMPLETE
+    outputs, inputs = (
+        changing.outputs_of(record, case),
+        reader.problem.inputs_of(record.params, case),
+    )
+    # An output that is only recorded may be new to the simulator too.
+    needed = {name.removesuffix(f".{case}") for name in reader.plan.needed}
+    optional = reader.plan.rules.keys() - outputs.keys() - needed if was_complete else set()
+    if is_own and attempt and (verdict := _verdict(attempt, reader, inputs, optional)):
+        tally.attempts.append(attempt._replace(sources=verdict.sources or None))
+        if was_complete:
+            tally.reread.append((verdict.outcome, verdict.reason, set(verdict.outputs)))
+        run = Run(case, verdict.outcome, attempt.model, verdict.reason)
+        read = {} if verdict.reason else storable(verdict.outputs)
+        counts = {} if verdict.reason else counts_of(verdict.sources)
+        if not record.runs:
+            record = record._replace(failure=None)
+        return changing.with_run(record, run, read, counts)
+    if not was_complete:
+        return record
+    if record.origin != Origin.ADDED and attempt:
+        tally.without_folder.add(record.id)
+    arrays = {name: v.data if type(v) is Curve else v for name, v in outputs.items()}
+    reworked = storable(reader.judge.reworked(arrays, inputs))
+    named = {output_name(name, case): value for name, value in reworked.items()}
+    return record._replace(outputs=record.outputs | named)
+
+
+def _verdict(
+    attempt: Attempt, reader: Simulation, inputs: dict[str, object], optional: set[str]
 ) -> Verdict | None:
     """None if the run's folder has not been kept whole."""
     folder = RunFolder(reader.home / attempt.folder)
     report = folder.report() if folder.belongs_to(attempt.name) else None
-    if not report or report.kind != "exit" or folder.lagging(report.sizes):
+    if not report or report.kind != "exit" or folder.lagging(report.sizes) or folder.abort_reason():
         return None
     # A file that was no output then may have been copied in, with its date, and never rewritten.
     for name in filter(reader.simulator.is_staged, reader.output_files):
@@ -114,10 +143,43 @@ def _reread(
                 name not in report.sizes
                 and (folder.path / name).stat().st_mtime < attempt.created_at
             ):
-                return Verdict(reason=f"the run did not rewrite the copied {name}")
-    # An output that is only recorded may be new to the simulator too.
-    new = (
-        reader.plan.rules.keys() - evaluation.outputs.keys() - set(problem.needs(reader.plan.rules))
-    )
-    inputs = evaluation.params | problem.derived.of(evaluation.params)
-    return reader.judge.verdict(folder, report, inputs, () if evaluation.reason else new)
+                return Verdict(Outcome.UNREADABLE, f"the run did not rewrite the copied {name}")
+    return reader.judge.verdict(folder, report, inputs, optional)
+
+
+def _notes(
+    before: Sequence[TrialRecord],
+    after: Sequence[TrialRecord],
+    reader: Simulation | None,
+    tally: _Tally,
+) -> list[str]:
+    """Refuses a change that would leave nothing, since that is a slip."""
+    changed = [(old, new) for old, new in zip(before, after, strict=True) if new is not old]
+    lost = [new for old, new in changed if (old.state, new.state) == (State.COMPLETE, State.FAILED)]
+    if lost and not any(record.state == State.COMPLETE for record in after):
+        raise InputError(
+            f"nothing was changed, because every result would now fail: {lost[-1].reason}"
+        )
+    is_unreadable = tally.reread and all(how == Outcome.UNREADABLE for how, _, _ in tally.reread)
+    if is_unreadable and not any(
+        new.state == State.COMPLETE and old.reason for old, new in changed
+    ):
+        raise InputError(
+            f"nothing was changed, because every kept run would now fail: {tally.reread[-1][1]}"
+        )
+    notes = []
+    if reader:
+        corrected = sum(not new.reason and new.outputs != old.outputs for old, new in changed)
+        notes.append(
+            f"changed: how outputs are read. Reading the kept runs again corrected {corrected}"
+        )
+        for name in reader.plan.rules:
+            if count := sum(not reason and name not in read for _, reason, read in tally.reread):
+                notes.append(f"{count} kept runs have no {name}; new runs fail without it")
+    if lost:
+        notes.append(f"{len(lost)} results now fail, such as trial {lost[0].id}: {lost[0].reason}")
+    if count := len(tally.without_folder):
+        notes.append(
+            f"{count} results have no kept folder, and keep the values that were read before"
+        )
+    return notes

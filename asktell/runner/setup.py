@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,44 +12,55 @@ from asktell.runner.options import RunOptions, read_run_options
 from asktell.simulator import inputs
 from asktell.simulator.simulation import Simulation
 from asktell.simulator.simulator import Simulator
-from asktell.study.definition import Definition
-from asktell.study.engine import Engine
+from asktell.study.definition import Definition, check_definition
+from asktell.study.view import StudyView
 
 
-def bind(
-    snapshot: Mapping[str, Any],
+@dataclass(frozen=True)
+class Setup:
+    """A study and its simulator, checked from end to end."""
+
+    definition: Definition
+    snapshot: dict[str, Any]
+    run_settings: dict[str, Any]
+    simulation: Simulation
+    adapter: Adapter
+    options: RunOptions
+
+
+def set_up(
     definition: Definition,
+    snapshot: dict[str, Any],
+    run_settings: Mapping[str, Any],
     home: Path,
-    run: Mapping[str, Any],
     adapter: Adapter | None = None,
-) -> tuple[Simulation, Adapter, RunOptions]:
+) -> Setup:
     """Check that the parts fit together and can run here. Nothing is written."""
     if os.name != "posix":
         raise AsktellError(
             "running a simulator needs Linux, macOS or WSL. On Windows, use ask and tell, or give "
             "asktell.run a Python function"
         )
-    options = read_run_options(run)
-    adapter = adapter or create_adapter(options.adapter, run.get(options.adapter, {}))
-    unrounded = replace(definition, precision={}, outputs=declared_outputs(snapshot))
-    simulation = Simulation(snapshot, unrounded.problem(), home)
-    if adapter.name == "local":
-        simulation.check_programs()
-    return simulation, adapter, options
-
-
-def declared_outputs(snapshot: Mapping[str, Any]) -> dict[str, str | None]:
     settings = snapshot["settings"]
     formulas = {name: rule.get("expr") for name, rule in settings["outputs"].items()}
-    return dict.fromkeys(settings.get("responses", ())) | formulas
+    outputs = dict.fromkeys(settings.get("responses", ())) | formulas
+    definition = replace(definition, precision={}, outputs=outputs)
+    check_definition(definition)
+    options = read_run_options(run_settings)
+    adapter = adapter or create_adapter(options.adapter, run_settings.get(options.adapter, {}))
+    simulation = Simulation(snapshot, definition.problem(), home)
+    if adapter.name == "local":
+        simulation.check_programs()
+    definition = replace(definition, precision=asdict(simulation.precision))
+    return Setup(definition, snapshot, dict(run_settings), simulation, adapter, options)
 
 
-def stored_snapshot(engine: Engine) -> dict[str, Any]:
+def stored_snapshot(study: StudyView) -> dict[str, Any]:
     """The stored simulator, with the hashes that its copied inputs have now."""
-    assert engine.path
-    if not (stored := engine.ledger.documents.get("simulator")):
+    assert study.path
+    if not (stored := study.simulator):
         raise InputError(
-            f"{engine.path} has no simulator, so it is driven by ask and tell. "
+            f"{study.path} has no simulator, so it is driven by ask and tell. "
             "Run its script again, or give it a simulator with --config"
         )
-    return dict(stored, **inputs.hashes(Simulator(**stored["settings"]), engine.path.parent))
+    return dict(stored, **inputs.hashes(Simulator(**stored["settings"]), study.path.parent))

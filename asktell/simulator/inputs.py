@@ -12,6 +12,8 @@ from asktell.tables import text
 MAX_TEMPLATE = 64 << 20
 #: Settings that cannot alter the value of a complete run.
 HARMLESS = ("timeout", "retry_if", "keep")
+#: Settings that decide only how a run is read, so that kept runs can be read again.
+READING = ("outputs", "fail_if", "fail_unless", "abort_if", "responses")
 
 
 def snapshot(simulator: Simulator, home: Path) -> dict[str, Any]:

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from asktell.archive.records import Outcome
 from asktell.problem.curves import Undefined
 from asktell.simulator.crashes import error_line
 from asktell.simulator.outputs import STDERR, STDOUT, has_wildcard, matching_files
@@ -23,23 +24,18 @@ from asktell.tables.numbers import Unreadable
 
 @dataclass(frozen=True)
 class Verdict:
-    outputs: dict[str, Any] = field(default_factory=dict)
+    outcome: Outcome
     reason: str | None = None
-    #: Whether the point is blameless, so that it should be run again.
-    retry: bool = False
-    #: Whether the job got as far as starting the simulator.
-    started: bool = True
+    outputs: dict[str, Any] = field(default_factory=dict)
     #: For each output that was read, the fields of its `Source`.
     sources: dict[str, dict[str, Any]] = field(default_factory=dict)
-    #: The output whose rule failed, if that is the reason.
-    unread: str | None = None
 
 
 class Judge:
     def __init__(
         self, simulator: Simulator, plan: ReadingPlan, convention: Convention | None, home: Path
     ) -> None:
-        self._simulator, self._plan = simulator, plan
+        self.simulator, self.plan = simulator, plan
         self._convention, self._home = convention, home
 
     def verdict(
@@ -58,11 +54,11 @@ class Judge:
             outputs: dict[str, Any] = self._convention.read(folder.path) if self._convention else {}
         except (Unreadable, OSError) as problem:
             ending = f" ({self._explain_exit(folder, report.code)})" if report.code else ""
-            return Verdict(reason=f"{problem}{ending}")
+            return Verdict(Outcome.UNREADABLE, f"{problem}{ending}")
         sources = {}
-        for name in (*self._plan.read, *self._plan.formulas):
+        for name in (*self.plan.read, *self.plan.formulas):
             try:
-                if rule := self._plan.read.get(name):
+                if rule := self.plan.read.get(name):
                     self._check_is_whole(folder, report, rule.file, rule.json is not None)
                     reading = rule.read(folder.path)
                     outputs[name], sources[name] = reading.value, asdict(reading.source)
@@ -70,38 +66,60 @@ class Judge:
                     outputs[name] = self._work_out(name, {**outputs, **inputs})
             except (Unreadable, OSError) as problem:
                 if name not in optional:
-                    return Verdict(
-                        outputs, f"output {name}: {problem}", sources=sources, unread=name
+                    failure = Verdict(
+                        Outcome.UNREADABLE, f"output {name}: {problem}", outputs, sources
                     )
-        return Verdict(outputs, sources=sources)
+                    return self.aborted(outputs, inputs) or failure
+        return self.aborted(outputs, inputs) or Verdict(Outcome.COMPLETE, None, outputs, sources)
 
     def reworked(self, outputs: Mapping[str, Any], inputs: Mapping[str, Any]) -> dict[str, Any]:
         """Stored outputs, with those that are expressions worked out again where they can be."""
         known = dict(outputs)
-        for name in self._plan.formulas:
+        for name in self.plan.formulas:
             with suppress(Unreadable):
                 known[name] = self._work_out(name, {**known, **inputs})
         return known
 
+    def signs(self, folder: RunFolder) -> Verdict | None:
+        """What the logs say of a run, which may have been ended early."""
+        for key, outcome in (("retry_if", Outcome.UNAVAILABLE), ("fail_if", Outcome.REJECTED)):
+            for sign in self.simulator.signs(key):
+                try:
+                    if line := sign.find(folder.path):
+                        return Verdict(outcome, f"{key} matched: {line}")
+                except (Unreadable, OSError) as problem:
+                    return Verdict(Outcome.UNREADABLE, str(problem))
+        aborted = folder.abort_reason()
+        return Verdict(*aborted) if aborted else None
+
+    def aborted(self, outputs: Mapping[str, Any], inputs: Mapping[str, Any]) -> Verdict | None:
+        values = {**outputs, **inputs}
+        for condition in self.plan.abort_conditions:
+            with suppress(Undefined):
+                if condition.names <= values.keys() and condition.holds_anywhere(values):
+                    return Verdict(Outcome.ABORTED, f"abort_if held: {condition.text}")
+        return None
+
+    def came_as_input(self, folder: Path, path: Path) -> bool:
+        name = path.relative_to(folder).as_posix()
+        return self.simulator.is_staged(name) and RunFolder(folder).came_as_input(path)
+
     def _failure(self, folder: RunFolder, report: Report) -> Verdict | None:
-        simulator = self._simulator
-        for sign in simulator.signs("retry_if"):
-            if line := sign.find(folder.path):
-                return Verdict(reason=f"retry_if matched: {line}", retry=True)
+        if verdict := self.signs(folder):
+            return verdict
         if report.kind == "timeout":
-            return Verdict(reason=f"timeout: still running after {simulator.seconds:g} s")
-        for sign in simulator.signs("fail_if"):
-            if line := sign.find(folder.path):
-                return Verdict(reason=f"fail_if matched: {line}")
+            return Verdict(
+                Outcome.TIMEOUT, f"timeout: still running after {self.simulator.seconds:g} s"
+            )
         if report.code and not (self._convention and self._convention.forgives(report.code)):
-            return Verdict(reason=self._explain_exit(folder, report.code))
-        for sign in simulator.signs("fail_unless"):
+            return Verdict(Outcome.CRASHED, self._explain_exit(folder, report.code))
+        for sign in self.simulator.signs("fail_unless"):
             if sign.find(folder.path) is None:
-                return Verdict(reason=f"fail_unless found no {sign}")
+                return Verdict(Outcome.REJECTED, f"fail_unless found no {sign}")
         return None
 
     def _work_out(self, name: str, values: Mapping[str, Any]) -> Any:
-        formula = self._plan.formulas[name]
+        formula = self.plan.formulas[name]
         for used in sorted(formula.names):
             if not isinstance(values.get(used), int | float | np.ndarray):
                 raise Unreadable(f"there is no {used}")
@@ -123,7 +141,7 @@ class Judge:
         if not (found := matching_files(folder.path, pattern)):
             return  # the rule itself says so
         path, name = found[-1], found[-1].relative_to(folder.path).as_posix()
-        if has_wildcard(pattern) and folder.came_as_input(path):
+        if has_wildcard(pattern) and self.came_as_input(folder.path, path):
             raise Unreadable(f"the run wrote no {pattern}; {name} is one of its inputs")
         is_late = report.left_behind or report.sizes.get(name, math.inf) < path.stat().st_size
         is_cut = is_late and not (shows_its_end or _ends_a_line(path))
@@ -134,7 +152,7 @@ class Judge:
             )
 
     def _explain_exit(self, folder: RunFolder, code: int) -> str:
-        steps = self._simulator.all_steps
+        steps = self.simulator.all_steps
         number = min(folder.step(), len(steps))
         step = steps[number - 1]
         reason = f"step {number} ({step.words[0]}) ended with " if len(steps) > 1 else ""

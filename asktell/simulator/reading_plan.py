@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from asktell.errors import InputError, located, suggest
+from asktell.problem.constraints import Constraint
 from asktell.problem.curves import Undefined
 from asktell.problem.derived import check_numeric, in_order
 from asktell.problem.expression import Expression
@@ -15,12 +16,28 @@ from asktell.simulator.outputs import Rule
 
 
 class ReadingPlan:
-    def __init__(self, rules: dict[str, Rule], problem: Problem, given: Sequence[str]) -> None:
+    def __init__(
+        self,
+        rules: dict[str, Rule],
+        problem: Problem,
+        given: Sequence[str],
+        abort_if: str | Sequence[str],
+    ) -> None:
         """`given` are the outputs that a protocol supplies."""
         self.rules = rules = rules or ({} if given else _default_rule(problem))
-        known = [*rules, *given, *sorted(problem.inputs)]
-        for name in problem.needs([*rules, *given]):
-            if name not in rules and name not in given:
+        cases = problem.cases
+        known = [*rules, *given, *problem.given, *problem.derived.formulas]
+        stored = [each for name in (*rules, *given) for each in cases.spread(name, ())]
+        #: The outputs that the problem needs, by the names under which a trial holds them.
+        self.needed = problem.needs(stored)
+        for each in self.needed:
+            if each not in stored:
+                name, _, case = each.rpartition(".") if cases.names else (each, "", "")
+                if "." in name and cases.names and name.rpartition(".")[0] in known:
+                    case = name.rpartition(".")[2]
+                    raise InputError(
+                        f"{name}: there is no case {case!r}. {suggest(case, cases.names)}"
+                    )
                 if name in problem.objectives and any(mark in name for mark in "(["):
                     with located("the objective"):
                         Expression(name)
@@ -37,27 +54,50 @@ class ReadingPlan:
         self.formulas = in_order("output", texts, [name for name in known if name not in texts])
         for name, formula in self.formulas.items():
             with located(f"output {name!r}"):
-                check_numeric(formula.names, problem.space.variables)
+                check_numeric(formula.names, problem.given)
+        with located("abort_if"):
+            texts_given = [abort_if] if isinstance(abort_if, str) else abort_if
+            self.abort_conditions = [Constraint(text, known) for text in texts_given]
+            #: The outputs that those conditions rest on.
+            self.watched = {name for condition in self.abort_conditions for name in condition.names}
+            for name in sorted(self.watched.difference(known)):
+                raise InputError(f"unknown name {name!r}. {suggest(name, known)}")
+            check_numeric(self.watched, problem.given)
+        for name, formula in reversed(self.formulas.items()):
+            self.watched |= formula.names if name in self.watched else set()
         self._check_objectives_are_numbers(problem, known)
 
     def _check_objectives_are_numbers(self, problem: Problem, known: Sequence[str]) -> None:
         """By working them out on placeholders, so that no run is spent on finding it out."""
-        values: dict[str, Any] = dict.fromkeys(known, 1.0)
-        values |= {name: np.ones(100) for name, rule in self.read.items() if rule.take == "all"}
-        for name, formula in (self.formulas | problem.formulas).items():
+        run: dict[str, Any] = dict.fromkeys(known, 1.0)
+        run |= {name: np.ones(100) for name, rule in self.read.items() if rule.take == "all"}
+        for name, formula in self.formulas.items():
             with suppress(Undefined):
-                values[name] = formula(values) if name not in self.read else values[name]
+                run[name] = formula(run)
+        values = dict.fromkeys(problem.space.names, 1.0) | {
+            each: value
+            for name, value in run.items()
+            if name not in problem.inputs
+            for each in problem.cases.spread(name, ())
+        }
+        values = problem.completed(values)
         for name in problem.objectives:
-            if np.ndim(values.get(name, 1.0)):
-                raise InputError(
-                    f"the objective {name} is a curve. Reduce it to one number, as in "
-                    f"max({name}) or mean({name})"
-                )
+            with suppress(Undefined):
+                is_formula = name in problem.formulas and name not in self.needed
+                if np.size(problem.formulas[name](values) if is_formula else values[name]) > 1:
+                    what = "has several values" if problem.cases.names else "is a curve"
+                    raise InputError(
+                        f"the objective {name} {what}. Reduce it to one number, as in "
+                        f"max({name}) or mean({name})"
+                    )
 
 
 def _default_rule(problem: Problem) -> dict[str, Rule]:
-    if len(problem.needed) > 1:
+    # With cases, the one number that each run prints is what the objective is a formula of.
+    across = (name.rpartition(".")[0] for name in problem.needs(()))
+    needed = list(dict.fromkeys(across)) if problem.cases.names else problem.needed
+    if len(needed) > 1:
         raise InputError(
-            f"the study needs {', '.join(problem.needed)}; say under [outputs] where each is found"
+            f"the study needs {', '.join(needed)}; say under [outputs] where each is found"
         )
-    return {name: Rule() for name in problem.needed}
+    return {name: Rule() for name in needed}

@@ -13,7 +13,10 @@ from dataclasses import dataclass
 from importlib.resources import files
 from pathlib import Path
 
+from asktell.archive.records import Outcome
+from asktell.simulator.grep import as_grep
 from asktell.simulator.outputs import STDERR, STDOUT, has_wildcard, matching_files
+from asktell.simulator.signs import Sign
 from asktell.simulator.simulator import CONTROL, Command
 from asktell.tables import text
 
@@ -54,6 +57,7 @@ def job_script(
     timeout: float | None,
     outputs: Sequence[str],
     file_wait: float,
+    fail_if: Sequence[Sign],
     search_first: Sequence[str] = (),
 ) -> str:
     """The script of one attempt. Its arguments: the name, and a scheduler's id and restart count."""
@@ -65,6 +69,15 @@ def job_script(
         f"at_file_wait={math.ceil(file_wait)}",
         f'at_outputs() {{ "$@" {" ".join(_shell_pattern(f"./{name}") for name in outputs)}; }}',
         f'at_named_outputs() {{ "$@" {shlex.join(f"./{name}" for name in outputs)}; }}',
+        "at_is_hopeless() {",
+        *(
+            f"    LC_ALL=C grep -qs {grep[0]} -e {shlex.quote(grep[1])} "
+            f"{' '.join(_shell_pattern(f'./{name}') for name in sign.files)} && return"
+            for sign in fail_if
+            if (grep := as_grep(sign.pattern.pattern))
+        ),
+        "    false",
+        "}",
         "simulate() {",
         *(f"    export {key}={shlex.quote(value)}" for key, value in env.items()),
         *(f'    PATH={shlex.quote(folder)}:"$PATH"' for folder in reversed(search_first)),
@@ -130,6 +143,18 @@ class RunFolder:
         """The wrapper heeds this at its next heartbeat, on whatever host it runs."""
         with suppress(OSError):
             self._write("cancel", "")
+
+    def mark_aborted(self, outcome: Outcome, reason: str) -> None:
+        self._write("abort.new", f"{outcome}\n{reason}")
+        (self._control / "abort.new").replace(self._control / "abort")
+
+    def abort_reason(self) -> tuple[Outcome, str] | None:
+        """Why the driver or the wrapper has ended the run early, if either has."""
+        if (marked := self._read("abort")) is None:
+            return None
+        outcome, _, reason = marked.partition("\n")
+        is_known = outcome == Outcome.ABORTED
+        return Outcome.ABORTED if is_known else Outcome.REJECTED, reason or "fail_if matched"
 
     def scheduler_log(self) -> str:
         """The last of what the job printed outside the simulator's steps."""

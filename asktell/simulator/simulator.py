@@ -2,6 +2,7 @@
 
 import os
 import re
+import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, fields
 from pathlib import Path, PurePosixPath
@@ -35,21 +36,58 @@ class Command(NamedTuple):
     words: list[str]
     folder: str
 
+    def __str__(self) -> str:
+        return shlex.join(self.words) + ("" if self.folder == "." else f"   (in {self.folder})")
+
 
 @dataclass(frozen=True)
 class Simulator:
-    """An external program to optimize: the `[simulator]` and `[outputs]` of a study file.
+    """An external program to optimize: the `[simulator]`, `[outputs]` and `[cases]` of a study file.
+
+    Each run gets a folder of its own. Paths are relative to the folder of the study's database. In
+    commands, templates and `env`, a placeholder such as `{width}` becomes the variable's value.
 
     ```python
-    simulator = Simulator(
-        ["ngspice", "-b", "filter.cir"],
-        templates={"filter.cir": "filter.cir.in"},
-        outputs={"ripple": {"regex": r"ripple\\s*=\\s*(\\S+)"}},
+    import asktell
+
+    simulator = asktell.Simulator(
+        ["awk", "BEGIN { print \"stress =\", {load} / {width} }"],
+        outputs={"stress": {"regex": r"stress = (\\S+)"}},
+        cases={"taxi": {"load": 100}, "landing": {"load": 400}},
     )
-    asktell.run(study, simulator, workers=4)
+    study = asktell.Study(
+        {"width": (1.0, 5.0)}, path="study.db", budget=5, minimize="width", constraints="stress <= 250"
+    )
+    asktell.run(study, simulator, workers=2)
     ```
 
-    Paths are relative to the folder of the study's database.
+    Args:
+        command: The program and its arguments, as a list. No shell is used.
+        steps: In place of `command`, several that are run in order. A step may also be
+            `{"command": [...], "folder": "case"}`, to run it in a subfolder.
+        templates: Maps a file in the run's folder to the template that it is written from.
+        delimiters: The marks before and after a placeholder.
+        copy: Files and folders to copy into each run's folder.
+        link: Files and folders to link there instead, because they are large and only read.
+        env: Environment variables to add.
+        stdin: A file, often a template, that each step gets as its input.
+        timeout: Seconds, or text such as "1h 30m", for all steps together. The trial then fails.
+        fail_if: Regexes. A match in stdout or stderr ends the run and fails the trial. To search
+            another file, give `{"regex": ..., "file": ...}`.
+        fail_unless: Written like `fail_if`. The trial fails unless each is found at the end.
+        retry_if: Written like `fail_if`, but the design is blameless and is run again.
+        abort_if: Conditions on the outputs read so far, such as `"max(courant) > 5"`. One that
+            holds ends the run and fails the trial.
+        keep: Which run folders stay: "all", "best" (with the failed), "failed" or "none".
+        protocol: "dakota" or "nomad", to call a wrapper that was written for that tool.
+        responses: With `protocol`, the names of the numbers that the wrapper returns, in order.
+        parameters_file: The file that a Dakota wrapper reads.
+        results_file: The file that it writes.
+        parameters_format: The first one's format: "standard", "aprepro" or "json".
+        outputs: Maps each output's name to the rule that reads it. Without any, the last line of
+            stdout is the objective.
+        cases: Maps each operating point's name to its constants. Every trial is run in each case,
+            and the constants are placeholders.
     """
 
     command: Sequence[Word] | None = None
@@ -65,6 +103,7 @@ class Simulator:
     fail_if: Signs = ()
     fail_unless: Signs = ()
     retry_if: Signs = ()
+    abort_if: str | Sequence[str] = ()
     keep: Keep = "all"
     protocol: Literal["dakota", "nomad"] | None = None
     responses: Sequence[str] = ()
@@ -72,6 +111,7 @@ class Simulator:
     results_file: str = "results.out"
     parameters_format: Literal["standard", "aprepro", "json"] = "standard"
     outputs: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    cases: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if isinstance(self.command, str):
@@ -125,7 +165,7 @@ class Simulator:
         """Where in the run's folder each copied or linked path goes, and the path."""
         return {place_of(path): str(path) for path in (*self.copy, *self.link)}
 
-    def signs(self, key: Literal["fail_if", "fail_unless", "retry_if"]) -> list[Sign]:
+    def signs(self, key: str) -> list[Sign]:
         return read_signs(key, getattr(self, key))
 
     def is_staged(self, name: str) -> bool:
@@ -143,7 +183,8 @@ class Simulator:
         return rules
 
     def as_table(self) -> dict[str, Any]:
-        return {key.name: _plain(getattr(self, key.name)) for key in fields(self)}
+        """Without the cases, which a study stores with its problem."""
+        return {k.name: _plain(getattr(self, k.name)) for k in fields(self) if k.name != "cases"}
 
     def _check_places(self) -> None:
         if len(self.staged) < len(self.copy) + len(self.link):

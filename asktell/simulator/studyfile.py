@@ -14,7 +14,7 @@ from asktell.tables import text
 
 MAX_SIZE = 4 << 20
 _RESET = ("minimize", "maximize", "constraints", "strategy", "noise", "stop", "derived")
-SECTIONS = ["study", "variables", "derived", "simulator", "outputs", "run"]
+SECTIONS = ["study", "variables", "derived", "cases", "simulator", "outputs", "run"]
 
 
 @dataclass(frozen=True)
@@ -40,10 +40,10 @@ def read_study_file(path: Path) -> StudyFile:
             raise InputError("[variables] is missing or empty; `asktell init` shows an example")
         variables = read_keywords(tables["variables"])["variables"]
         with located("[study]"):
-            if "derived" in tables["study"]:
-                raise InputError("derived inputs have a section of their own, [derived]")
+            for key in tables["study"].keys() & {"derived", "cases"}:
+                raise InputError(f"{key} has a section of its own, [{key}]")
             given = build(read_keywords, tables["study"], variables)
-        given |= read_keywords(variables, derived=tables["derived"])
+        given |= read_keywords(variables, derived=tables["derived"], cases=tables["cases"])
         # A key that is taken out of the file goes back to its default.
         given = {
             key: value for key, value in vars(Definition(variables)).items() if key in _RESET
@@ -55,7 +55,7 @@ def read_study_file(path: Path) -> StudyFile:
                 raise InputError(f"[outputs]: {name} must be a table, such as {{ regex = '...' }}")
         with located("[simulator]"):
             check_keys(
-                tables["simulator"], [f.name for f in fields(Simulator) if f.name != "outputs"]
+                tables["simulator"], [f.name for f in fields(Simulator) if f.name not in SECTIONS]
             )
             Simulator(**tables["simulator"])
         with located("[outputs]"):

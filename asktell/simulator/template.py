@@ -8,7 +8,14 @@ from dataclasses import dataclass
 from asktell.errors import InputError, suggest
 from asktell.problem.variables import Value
 
-BUILT_INS = ("asktell.id", "asktell.seed", "asktell.study_dir", "asktell.run_dir", "asktell.python")
+BUILT_INS = (
+    "asktell.id",
+    "asktell.seed",
+    "asktell.study_dir",
+    "asktell.run_dir",
+    "asktell.python",
+    "asktell.case",
+)
 
 # Python's number and text formats, without those that simulators cannot read back (, _ % n x).
 _SPEC = re.compile(

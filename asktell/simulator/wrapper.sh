@@ -3,7 +3,7 @@
 
 # The folder may have been given to another attempt since this job was queued.
 [ "$(cat .asktell/name 2>/dev/null)" = "$at_name" ] || exit 0
-[ -e .asktell/cancel ] && exit 0
+[ -e .asktell/cancel ] || [ -e .asktell/abort ] && exit 0
 
 # The claim is atomic, so of two submits only one runs. A requeue of that one starts afresh.
 if ! (set -C && echo "$at_job" >.asktell/claim) 2>/dev/null; then
@@ -86,19 +86,22 @@ at_end() {
     exit 1
 }
 
-# Shows that the run lives to a driver on another host, and rings when the time is up.
+# Shows that the run lives to a driver on another host, and ends it when the time is up or its
+# logs show that it has failed.
 at_watch() {
     trap 'kill $! 2>/dev/null; exit' TERM
     at_nap=$at_first_nap
     while sleep "$at_nap" & wait $! && kill -0 $$; do
         [ "$at_naps" -eq 0 ] && kill -ALRM $$ && exit
         [ -e .asktell/cancel ] && kill -TERM $$ && exit
+        at_is_hopeless && sleep 1 && true >>.asktell/abort && kill -TERM $$ && exit
         true >.asktell/alive
         at_nap=$at_heartbeat at_naps=$((at_naps - 1))
     done
 }
 
 at_step() { # number, folder, program, arguments
+    [ "$1" = 1 ] || ! at_is_hopeless || { true >>.asktell/abort && exit 0; }
     echo "$1" >&3 && at_folder=$2 && shift 2
     [ -d "$at_folder" ] || mkdir -p "$at_folder"
     (exec <"$at_stdin" 3>&- && cd "$at_folder" && exec "$@") || exit

@@ -9,29 +9,27 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from asktell.archive.curve import curves_in
-from asktell.archive.records import Evaluation
-from asktell.study.trial import State
+from asktell.archive.records import State, TrialRecord
 
 EARLY = 12  # trials
 NEARLY_ALL, COMMON = 0.75, 0.25  # shares of the trials
 
 
-def counts_of(sources: Mapping[str, Mapping[str, Any]] | None) -> dict[str, dict[str, int]] | None:
-    counts = {
+def counts_of(sources: Mapping[str, Mapping[str, Any]] | None) -> dict[str, dict[str, int]]:
+    return {
         name: {source["counted"]: source["count"]}
         | ({"table": source["tables"]} if source["tables"] else {})
         for name, source in (sources or {}).items()
         if source["count"]
     }
-    return counts or None
 
 
-def unusual_counts(trials: Sequence[Evaluation], evaluations: Sequence[Evaluation]) -> list[str]:
+def unusual_counts(trials: Sequence[TrialRecord], records: Sequence[TrialRecord]) -> list[str]:
     """A sentence for each output of these `trials` whose count stands out among `evaluations`."""
     own = [(trial.id, _counts(trial)) for trial in trials]
     if not any(counts for _, counts in own):
         return []
-    everyone = [_counts(e) for e in evaluations if e.state == State.COMPLETE]
+    everyone = [_counts(e) for e in records if e.state == State.COMPLETE]
     usual: dict[tuple[str, str], int | None] = {}
     remarks = []
     for id, counts in own:
@@ -53,10 +51,10 @@ def unusual_counts(trials: Sequence[Evaluation], evaluations: Sequence[Evaluatio
     return remarks
 
 
-def _counts(evaluation: Evaluation) -> dict[tuple[str, str], int]:
-    if evaluation.counts:
-        return {(n, what): k for n, own in evaluation.counts.items() for what, k in own.items()}
-    return {(name, "value"): curve.size for name, curve in curves_in(evaluation.outputs).items()}
+def _counts(record: TrialRecord) -> dict[tuple[str, str], int]:
+    if record.counts:
+        return {(n, what): k for n, own in record.counts.items() for what, k in own.items()}
+    return {(name, "value"): curve.size for name, curve in curves_in(record.outputs).items()}
 
 
 def _usual(counts: Sequence[int]) -> int | None:

@@ -6,11 +6,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from asktell.errors import InputError
+from asktell.errors import InputError, located
 from asktell.problem.problem import Problem
 from asktell.problem.space import Precision, Space
-from asktell.problem.variables import Variables, as_table, plain, read_variables
-from asktell.settings import check_range, check_type
+from asktell.problem.variables import Value, Variables, as_table, plain, read_variables
+from asktell.settings import build, check_range, check_type
 
 MAX_BUDGET = 10**9
 
@@ -36,11 +36,20 @@ class Definition:
     derived: dict[str, str] = field(default_factory=dict)
     #: The simulator's outputs, each with its `expr`, or None if it is read from a file.
     outputs: dict[str, str | None] = field(default_factory=dict)
+    cases: dict[str, dict[str, Any]] = field(default_factory=dict)
+    #: The version of the simulator's inputs.
+    model: int = 1
 
     def problem(self) -> Problem:
         space = Space(read_variables(self.variables), Precision(**self.precision))
         return Problem(
-            space, self.minimize, self.maximize, self.constraints, self.derived, self.outputs
+            space,
+            self.minimize,
+            self.maximize,
+            self.constraints,
+            self.derived,
+            self.outputs,
+            self.cases,
         )
 
     def seed_of(self, id: int) -> int:
@@ -90,8 +99,9 @@ class Definition:
 
     def judges_like(self, new: "Definition") -> bool:
         """Whether stored scores, which go by the formulas' exact texts, still hold."""
-        keys = ("variables", "minimize", "maximize", "constraints", "derived")
-        return all(getattr(self, key) == getattr(new, key) for key in keys)
+        keys = ("variables", "minimize", "maximize", "constraints", "derived", "cases")
+        is_same = all(getattr(self, key) == getattr(new, key) for key in keys)
+        return is_same and list(self.cases) == list(new.cases)
 
     def differences(self, new: "Definition") -> list[str]:
         """How `new` poses another problem."""
@@ -112,6 +122,14 @@ class Definition:
             old, text = (d.derived.get(name, "not defined") for d in (self, new))
             if _squeezed([old]) != _squeezed([text]):
                 found.append(f"the derived input {name} was {old} and is now {text}")
+        for name in self.cases | new.cases:
+            was, now = self.cases.get(name), new.cases.get(name)
+            if was is None or now is None:
+                found.append(f"case {name!r} is {'new' if was is None else 'missing'}")
+            elif was != now:
+                found.append(f"case {name!r} was {_listed(was)} and is now {_listed(now)}")
+        if not found and list(self.cases) != list(new.cases):
+            found.append(f"the cases were in the order {', '.join(self.cases)}")
         return found
 
 
@@ -127,6 +145,7 @@ def read_keywords(
     noise: bool | None = None,
     stop: Mapping[str, Any] | None = None,
     derived: Mapping[str, str | float] | None = None,
+    cases: Mapping[str, Mapping[str, Value]] | None = None,
 ) -> dict[str, Any]:
     """The fields of a Definition that the user gave, checked and made plain."""
     given: dict[str, Any] = {
@@ -156,7 +175,37 @@ def read_keywords(
     if derived is not None:
         check_type("derived", derived, Mapping[str, str | float])
         given["derived"] = {name: str(plain(text)) for name, text in derived.items()}
+    if cases is not None:
+        given["cases"] = read_cases(cases)
     return given
+
+
+def read_cases(cases: Mapping[str, Mapping[str, Value]]) -> dict[str, dict[str, Any]]:
+    check_type("cases", cases, Mapping[str, Mapping[str, Any]])
+    tables = {case: plain(dict(table)) for case, table in cases.items()}
+    check_type("cases", tables, Mapping[str, Mapping[str, str | float | bool]])
+    return tables
+
+
+def check_definition(definition: Definition) -> None:
+    from asktell.search.catalog import create_strategy  # brings in SciPy, which readers do without
+    from asktell.search.stopping import StopRules
+
+    problem = definition.problem()
+    create_strategy(definition.strategy, problem)
+    with located("stop"):
+        rules = build(StopRules, definition.stop)
+        if len(problem.objectives) > 1 and (rules.criteria or rules.target is not None):
+            raise InputError("with several objectives, only time can be used")
+    starts = {n: v.start for n, v in problem.space.variables.items() if v.start is not None}
+    if broken := problem.broken(starts):
+        raise InputError(f"the start values break the constraint {broken[0].text!r}; change them")
+    if (start := problem.space.start) and (broken := problem.broken(start)):
+        others = ", ".join(sorted(problem.derived.sources(broken[0].names) & {*start} - {*starts}))
+        raise InputError(
+            f"the starting design breaks the constraint {broken[0].text!r} with {others} in the "
+            f"middle of the range; give a start for {others} too"
+        )
 
 
 def read_budget(budget: int) -> int:

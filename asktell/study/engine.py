@@ -1,329 +1,283 @@
-"""The operations on a study. `Study` is their public face; the runner and the CLI use them too."""
+"""The operations that change a study. `Study` is their public face; the runner and CLI use them."""
 
 import json
-import math
-import numbers
+import os
+import socket
 import threading
 import time
 from collections import Counter
-from collections.abc import Iterable, Mapping
-from dataclasses import asdict, replace
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 from asktell.archive.archive import Archive
-from asktell.archive.records import Attempt, Evaluation
-from asktell.errors import InputError, StorageError, located
-from asktell.problem.space import Params
-from asktell.settings import build, seconds
-from asktell.study import standings
+from asktell.archive.claim import AlreadyClaimed, claim
+from asktell.archive.records import Attempt, Origin, Outcome, Run, State, TrialRecord
+from asktell.errors import AsktellError, InputError, StorageError
+from asktell.study import changing, merging
+from asktell.study.asking import Asker
+from asktell.study.changing import TRANSITIONS
 from asktell.study.counts import counts_of
-from asktell.study.definition import Definition
+from asktell.study.definition import Definition, check_definition
+from asktell.study.documents import Document, Driver, Model
 from asktell.study.ledger import Changes, Ledger
-from asktell.study.results import check_echoes, judged, read_result
-from asktell.study.trial import TRANSITIONS, Event, State, Trial
-
-if TYPE_CHECKING:
-    from asktell.study.proposer import Proposer
-
-SURE_AFTER = 3  # runs of a noisy point, before its mean counts as reaching the target
+from asktell.study.results import concluded, judged, read_result, storable
+from asktell.study.view import StudyView
 
 
-class Engine:
+class AlreadyFinished(InputError):
+    """The trial has another result."""
+
+
+@dataclass
+class Revision:
+    """A change to a study, which is applied whole or not at all."""
+
+    definition: Definition
+    #: The trials that have changed, and the ids of those whose designs are to be run again.
+    records: list[TrialRecord] = field(default_factory=list)
+    reruns: list[int] = field(default_factory=list)
+    attempts: list[Attempt] = field(default_factory=list)
+    simulator: dict[str, Any] | None = None
+    run_settings: Mapping[str, Any] | None = None
+    older_models: Mapping[int, Model] | None = None
+
+
+class Engine(StudyView):
+    """Each operation is one transaction, and may be called from any thread or process.
+
+    ```python
+    engine = Engine.open(Path("study.db"))
+    record = engine.ask()
+    engine.tell(record.id, {"mass": 3.2})
+    ```
+    """
+
     def __init__(self, ledger: Ledger) -> None:
-        self.ledger = ledger
-        self.standings = standings.Standings(ledger)
-        self._opened_at = time.monotonic()
-        self._asking = threading.Lock()
-        #: Held while a runner drives the study through this handle.
-        self.driver = threading.Lock()
+        super().__init__(ledger)
+        self._asker = Asker(ledger, self.ending)
+        self._driving = threading.Lock()
         self._times_added: Counter[str] = Counter()
-        self._proposer: Proposer | None = None
 
     @classmethod
     def create_or_open(
-        cls, path: Path | None, fresh: Definition, documents: Mapping[str, Any] = {}
+        cls,
+        path: Path | None,
+        fresh: Definition,
+        simulator: Mapping[str, Any] | None = None,
+        run_settings: Mapping[str, Any] | None = None,
     ) -> Self:
-        """A study that exists is left as it is. A new one gets `fresh` and the `documents`."""
+        """A study that exists is left as it is. A new one gets all that resume needs in its first
+        commit, so that no kill can leave half a study."""
         check_definition(fresh)  # before any file is made
         ledger = Ledger(Archive(path, create=True) if path else None)
-        try:
-            with ledger.transaction() as changes:
-                if "definition" not in ledger.documents:
-                    changes.documents |= {"definition": asdict(fresh), **documents}
+        with ledger.closed_on_error():
+            ledger.refresh()
+            if Document.DEFINITION not in ledger.documents:
+                with ledger.transaction() as changes:
+                    if Document.DEFINITION not in ledger.documents:
+                        changes.documents[Document.DEFINITION] = asdict(fresh)
+                        if simulator:
+                            changes.documents[Document.SIMULATOR] = simulator
+                            changes.documents[Document.RUN] = run_settings
             ledger.verify()
-        except BaseException:
-            ledger.close()
-            raise
         return cls(ledger)
 
     @classmethod
     def open(cls, path: Path, *, readonly: bool = False) -> Self:
         ledger = Ledger(Archive(path, create=False, readonly=readonly), readonly=readonly)
-        try:
+        with ledger.closed_on_error():
             ledger.refresh()
-            if "definition" not in ledger.documents:
+            if Document.DEFINITION not in ledger.documents:
                 raise StorageError(f"{path} was never set up. Run its study file or script again")
             ledger.verify()
-        except BaseException:
-            ledger.close()
-            raise
         return cls(ledger)
 
-    @property
-    def path(self) -> Path | None:
-        return self.ledger.archive.path if self.ledger.archive else None
+    def ask(self) -> TrialRecord | None:
+        return self._asker.ask()
 
-    def redefine(self, changes: Changes, new: Definition) -> None:
-        old = self.ledger.definition
-        if new != old:
-            check_definition(new)
-            changes.documents |= {"definition": asdict(new), "ended": None}
-        if (
-            replace(
-                new, budget=old.budget, stop=old.stop, precision=old.precision, outputs=old.outputs
-            )
-            != old
-        ):
-            changes.documents["search"] = None
+    def tell(self, id: int, result: Any, *, replacing: bool = False) -> TrialRecord:
+        with self._ledger.transaction() as changes:
+            record = self.record(id)
+            told = judged(self.problem, record, read_result(self.problem, record.params, result))
+            return self._told(changes, told, replacing)
 
-    def trial(self, evaluation: Evaluation, *, with_curves: bool = True) -> Trial:
-        return standings.as_trial(self.ledger, evaluation, with_curves=with_curves)
+    def fail(
+        self, id: int, reason: str, failure: Outcome = Outcome.REPORTED, *, replacing: bool = False
+    ) -> TrialRecord:
+        with self._ledger.transaction() as changes:
+            return self._told(changes, changing.failed(self.record(id), failure, reason), replacing)
 
-    def evaluation(self, id: Any) -> Evaluation:
-        count = len(self.ledger.evaluations)
-        if isinstance(id, bool) or not isinstance(id, int | numbers.Integral):
-            raise InputError(f"expected a trial or its id, not {id!r}")
-        if not 1 <= int(id) <= count:
-            known = f"ids run from 1 to {count}" if count else "none has been handed out yet"
-            raise InputError(f"there is no trial {id}; {known}")
-        return self.ledger.evaluations[int(id) - 1]
+    def end_run(self, attempt: Attempt, run: Run, outputs: Mapping[str, Any]) -> TrialRecord | None:
+        """Store a run together with its last attempt. Returns the trial, if this run finishes it."""
+        own, counts = storable(outputs), counts_of(attempt.sources)
+        with self._ledger.transaction() as changes:
+            changes.attempts.append(attempt)
+            before = self.record(attempt.trial)
+            record = changing.with_run(before, run, own, counts)
+            if before.state != State.PENDING:  # whoever told first stands
+                if before.state == State.FAILED and run.case:
+                    changes.records.append(record)
+                return None
+            if run.outcome == Outcome.COMPLETE and self.missing_cases(record):
+                changes.records.append(record)
+                return None
+            loaded = self.with_data(record.outputs)
+            return self._finish(changes, concluded(self.problem, record._replace(outputs=loaded)))
 
-    def stop_reason(self) -> str | None:
-        ledger, definition = self.ledger, self.ledger.definition
-        if (target := definition.stop.get("target")) is not None:
-            for leader in self.standings.front():
-                best = self.standings.summary(leader, with_curves=False)
-                is_sure = best.runs >= SURE_AFTER or not definition.noise
-                if is_sure and ledger.problem.signs[0] * (best.value - target) <= 0:
-                    return f"the target of {target:g} is reached"
-        if definition.budget is not None and ledger.spent >= definition.budget:
-            return f"the budget of {definition.budget} trials is spent"
-        limit = definition.stop.get("time")
-        if (
-            limit is not None
-            and not ledger.readonly
-            and time.monotonic() - self._opened_at >= seconds("time", limit)
-        ):
-            return f"the time limit of {seconds('time', limit):g} s is up"
-        return str(reason) if (reason := ledger.documents.get("ended")) else None
+    def store_attempt(self, attempt: Attempt) -> None:
+        with self._ledger.transaction() as changes:
+            changes.attempts.append(attempt)
 
-    def ask(self) -> Evaluation | None:
-        """The proposal is made outside any transaction, and made again if another ask got in."""
-        ledger = self.ledger
-        ledger.check_writable()
-        with self._asking:
-            while True:
-                with ledger.lock:
-                    ledger.refresh()
-                    if self.stop_reason():
-                        return None
-                    proposer = self._current_proposer()
-                    basis, enqueued = self._basis(), self._next_enqueued(proposer)
-                proposer.stored = {}  # matches no stored state, should the next lines be cut short
-                drafted = self._draft(basis[0] + 1, enqueued, proposer)
-                with ledger.transaction() as changes:
-                    if basis != self._basis():
-                        continue
-                    changes.documents["search"] = state = proposer.state()
-                    if isinstance(drafted, str):
-                        changes.documents["ended"] = drafted
-                    else:
-                        changes.evaluations.append(drafted)
-                proposer.stored = state
-                return None if isinstance(drafted, str) else drafted
-
-    def tell(self, id: int, result: Any, attempt: Attempt | None = None) -> Evaluation:
-        with self.ledger.transaction() as changes:
-            evaluation, problem = self.evaluation(id), self.ledger.problem
-            outputs = read_result(problem, result)
-            check_echoes(problem, evaluation.params, outputs)
-            told = judged(problem, evaluation, outputs)
-            if attempt:
-                told = told._replace(counts=counts_of(attempt.sources))
-            return self._finish(changes, told, attempt)
-
-    def fail(self, id: int, reason: str, attempt: Attempt | None = None) -> Evaluation:
-        # SQLite takes only valid Unicode, and a reason may quote a simulator's raw bytes.
-        reason = str(reason).encode(errors="replace").decode() or "no reason given"
-        with self.ledger.transaction() as changes:
-            return self._finish(changes, _failed(self.evaluation(id), reason), attempt)
-
-    def add(self, given: Any, result: Any) -> Evaluation:
-        ledger = self.ledger
+    def add(self, given: Any, result: Any) -> TrialRecord:
+        ledger = self._ledger
         with ledger.transaction() as changes:
-            params, outputs = (
-                ledger.problem.space.accept(given),
-                read_result(ledger.problem, result),
-            )
-            check_echoes(ledger.problem, params, outputs)
+            params = self.problem.space.accept(given)
+            outputs = read_result(self.problem, params, result)
             known = [
-                e
-                for e in ledger.at(params)
-                if e.state != State.PENDING and _same(e.outputs, outputs)
+                r
+                for r in ledger.at(params)
+                if r.state != State.PENDING and _same(r.outputs, outputs)
             ]
             times = 1
-            if ledger.definition.noise:  # equal readings are runs, yet a script may be run again
+            if self.definition.noise:  # equal readings are runs, yet a script may be run again
                 self._times_added[key := _canonical([params, outputs])] += 1
                 times = self._times_added[key]
             if len(known) >= times:
                 return known[times - 1]
-            new = Evaluation(len(ledger.evaluations) + 1, State.PENDING, "added", params, {})
-            return self._finish(changes, judged(ledger.problem, new, outputs), None)
+            new = TrialRecord(len(self.records) + 1, State.PENDING, Origin.ADDED, params, {})
+            return self._told(changes, judged(self.problem, new, outputs), replacing=False)
+
+    def add_all(self, drafts: Sequence[tuple[str, TrialRecord]]) -> merging.Merged:
+        """Results, and pending points to queue, each with a name for messages."""
+        with self._ledger.transaction() as changes:
+            return merging.merge(self._ledger, changes, drafts)
 
     def enqueue(self, given: Any) -> None:
-        ledger = self.ledger
-        with ledger.transaction() as changes:
-            params = ledger.problem.space.accept(given)
-            if broken := ledger.problem.broken(params):
-                raise InputError(f"the point {params} breaks the constraint {broken[0].text!r}")
-            queue = [
-                p for p in ledger.documents.get("queue", []) if not ledger.at(self._rounded(p))
-            ]
-            if params not in queue:
-                changes.documents["queue"] = [*queue, params]
+        with self._ledger.transaction() as changes:
+            merging.enqueue(self._ledger, changes, self.problem.space.accept(given))
 
-    def retry(self, changes: Changes, failed: Iterable[Evaluation]) -> None:
-        """Make failed trials pending again. The search forgets that they failed."""
-        for evaluation in failed:
-            state = TRANSITIONS[State(evaluation.state), "retry"]
-            changes.evaluations.append(
-                _failed(evaluation, None)._replace(state=state, arrival=None, told_at=None)
-            )
-            changes.documents["search"] = None
+    def continue_with(self, given: Mapping[str, Any]) -> None:
+        """Apply keywords that pose the same problem."""
+        with self._ledger.transaction() as changes:
+            self._redefine(changes, self.definition.continued(given))
 
-    def correct(self, changes: Changes, corrected: Iterable[Evaluation]) -> None:
-        """Replace results that were read by other rules. The search forgets the old ones."""
-        for evaluation in corrected:
-            event: Event = "reject" if evaluation.reason else "reread"
-            state = TRANSITIONS[State(self.evaluation(evaluation.id).state), event]
-            changes.evaluations.append(evaluation._replace(state=state))
-            changes.documents["search"] = None
+    def budget_for(self, in_file: int) -> int:
+        """A budget that the command line has raised stands until the study file's own is changed."""
+        with self._ledger.transaction() as changes:
+            if self._ledger.documents.get(Document.BUDGET_IN_FILE) == in_file:
+                return max(in_file, self.definition.budget or 0)
+            changes.documents[Document.BUDGET_IN_FILE] = in_file
+            return in_file
 
-    def withdraw(self, changes: Changes, pending: Iterable[Evaluation]) -> None:
-        for evaluation in pending:
-            reason = "not run: the bounds or constraints have changed"
-            self._finish(changes, _failed(evaluation, reason), None)
+    def revise(self, revision: Revision) -> None:
+        with self._ledger.transaction() as changes:
+            self._redefine(changes, revision.definition)
+            for record in revision.records:
+                stored = self.record(record.id)
+                if stored.state == State.PENDING and record.state != State.PENDING:
+                    self._finish(changes, record._replace(state=State.PENDING))
+                else:
+                    changes.records.append(record)
+                    if stored.state != State.PENDING:
+                        changes.documents[Document.SEARCH] = None  # it forgets what it had seen
+            revised = {record.id: record for record in changes.records}
+            for id, old in enumerate(revision.reruns, len(self.records) + 1):
+                record = revised.get(old, self.record(old))
+                again = TrialRecord(id, State.PENDING, Origin.RERUN, record.params, {})
+                revised |= {
+                    old: record._replace(replaced_by=id),
+                    id: again._replace(asked_at=time.time()),
+                }
+                changes.documents[Document.SEARCH] = None
+            changes.records = sorted(revised.values(), key=lambda record: record.id)
+            changes.attempts += revision.attempts
+            if revision.simulator not in (None, self.simulator):
+                changes.documents[Document.SIMULATOR] = revision.simulator
+            if revision.run_settings is not None:
+                changes.documents[Document.RUN] = dict(revision.run_settings)
+            if revision.older_models is not None:
+                changes.documents[Document.MODELS] = {
+                    str(version): model._asdict()
+                    for version, model in revision.older_models.items()
+                }
 
-    def _finish(self, changes: Changes, told: Evaluation, attempt: Attempt | None) -> Evaluation:
-        """`told` is the trial in its present state, with the new outputs or reason."""
-        reason = told.reason
-        event: Event = "fail" if reason else "tell"
-        if state := TRANSITIONS.get((State(told.state), event)):
-            evaluation = told._replace(
-                state=state,
-                arrival=self.ledger.last_arrival + len(changes.evaluations) + 1,
-                told_at=time.time(),
-            )
-            changes.evaluations.append(evaluation)
-        else:
-            evaluation = self.evaluation(told.id)
-            if attempt is None:  # the runner just yields to whoever told first
-                _check_repeat(evaluation, told.outputs, reason)
-        if attempt:
-            changes.attempts.append(
-                attempt._replace(outcome="failed" if reason else "complete", reason=reason)
-            )
-        return evaluation
+    @contextmanager
+    def driving(self, gives_up: Callable[[], bool] = bool) -> Iterator[None]:
+        """Be the study's only driver. A wait for another program's lock ends once `gives_up`."""
+        self._ledger.check_writable()
+        with ExitStack() as stack:
+            if not self._driving.acquire(blocking=False):
+                raise AsktellError("this study is already being run; let that call finish first")
+            stack.callback(self._driving.release)
+            try:
+                if archive := self._ledger.archive:
+                    stack.enter_context(claim(archive.path))
+                    stack.enter_context(archive.waiting_until(gives_up))
+            except AlreadyClaimed:
+                self.refresh()
+                other = self.last_driver
+                who = f" (process {other.pid} on {other.host})" if other else ""
+                raise AsktellError(
+                    f"{self.path} is already being run by another driver{who}. "
+                    "Let it finish, or end it with `asktell stop`"
+                ) from None
+            with self._ledger.transaction() as changes:
+                driver = Driver(os.getpid(), socket.gethostname(), time.time())
+                changes.documents |= {Document.DRIVER: driver._asdict(), Document.STOP: None}
+            yield
 
-    def _current_proposer(self) -> "Proposer":
-        from asktell.study.proposer import Proposer  # brings in SciPy, which readers do without
+    def is_driven(self) -> bool:
+        return self._driving.locked() or super().is_driven()
 
-        if self._proposer is None or self._proposer.epoch != self.ledger.epoch:
-            self._proposer = Proposer(self.ledger)
-        elif self._proposer.stored is not self.ledger.documents.get("search"):
-            self._proposer.restore(self.ledger)
-        proposer, self._proposer = self._proposer, None  # half caught up, it must not be reused
-        proposer.catch_up(self.ledger)
-        self._proposer = proposer
-        return proposer
+    def request_stop(self, how: str) -> None:
+        with self._ledger.transaction() as changes:
+            changes.documents[Document.STOP] = how
 
-    def _basis(self) -> tuple[int, int, object]:
-        """What a proposal rests on. Results that arrive meanwhile simply count as later."""
-        return len(self.ledger.evaluations), self.ledger.epoch, self.ledger.documents.get("queue")
+    def _redefine(self, changes: Changes, new: Definition) -> None:
+        old = self.definition
+        if new != old:
+            check_definition(new)
+            changes.documents |= {Document.DEFINITION: asdict(new), Document.ENDED: None}
+        unseen_by_search = ("budget", "stop", "precision", "outputs", "model")
+        if replace(new, **{key: getattr(old, key) for key in unseen_by_search}) != old:
+            changes.documents[Document.SEARCH] = None
 
-    def _next_enqueued(self, proposer: "Proposer") -> Params | None:
-        problem = self.ledger.problem
-        for given in (problem.space.start, *self.ledger.documents.get("queue", ())):
-            if (
-                given
-                and proposer.is_new(given)
-                and problem.space.contains(problem.space.to_x(given))
-            ):
-                params = self._rounded(given)
-                if proposer.is_new(params) and not problem.broken(params):
-                    return params
-        return None
+    def _told(self, changes: Changes, told: TrialRecord, replacing: bool) -> TrialRecord:
+        """`told` is the trial in its present state, with the new outputs or failure."""
+        told = told._replace(model=self.definition.model)
+        if told.state == State.PENDING:
+            return self._finish(changes, told)
+        if not replacing:
+            return _check_repeat(self.record(told.id), told)
+        state = TRANSITIONS[told.state, "reject" if told.failure else "reread"]
+        outputs = {} if told.failure == Outcome.REPORTED else told.outputs
+        changes.records.append(told._replace(state=state, outputs=outputs, runs=(), counts=None))
+        changes.documents |= {Document.SEARCH: None, Document.ENDED: None}
+        return changes.records[-1]
 
-    def _rounded(self, params: Params) -> Params:
-        space = self.ledger.problem.space
-        return space.to_params(space.to_x(params))
-
-    def _draft(self, id: int, enqueued: Params | None, proposer: "Proposer") -> Evaluation | str:
-        if enqueued:
-            return Evaluation(id, State.PENDING, "enqueued", enqueued, {}, asked_at=time.time())
-        if isinstance(found := proposer.propose(), str):
-            return found
-        params, proposal = found
-        prediction = proposal.prediction
-        if prediction is not None:
-            sign = float(self.ledger.problem.signs[0])
-            prediction = sign * prediction if math.isfinite(prediction) else None
-        return Evaluation(
-            id,
-            State.PENDING,
-            "search",
-            params,
-            {},
-            prediction=prediction,
-            filtered=proposal.filtered,
-            memo=proposal.memo,
-            asked_at=time.time(),
+    def _finish(self, changes: Changes, told: TrialRecord) -> TrialRecord:
+        record = told._replace(
+            state=TRANSITIONS[told.state, "fail" if told.failure else "tell"],
+            arrival=self._ledger.last_arrival + len(changes.records) + 1,
+            told_at=time.time(),
         )
+        changes.records.append(record)
+        return record
 
 
-def check_definition(definition: Definition) -> None:
-    from asktell.search.catalog import create_strategy
-    from asktell.search.stopping import StopRules
-
-    problem = definition.problem()
-    create_strategy(definition.strategy, problem)
-    with located("stop"):
-        rules = build(StopRules, definition.stop)
-        if len(problem.objectives) > 1 and (rules.criteria or rules.target is not None):
-            raise InputError("with several objectives, only time can be used")
-    starts = {n: v.start for n, v in problem.space.variables.items() if v.start is not None}
-    if broken := problem.broken(starts):
-        raise InputError(f"the start values break the constraint {broken[0].text!r}; change them")
-    if (start := problem.space.start) and (broken := problem.broken(start)):
-        others = ", ".join(
-            sorted(problem.derived.sources(broken[0].names) & {*start} - starts.keys())
+def _check_repeat(record: TrialRecord, told: TrialRecord) -> TrialRecord:
+    if told.failure and record.failure:
+        return record
+    if told.failure or record.failure or not _same(record.outputs, told.outputs):
+        raise AlreadyFinished(
+            f"trial {record.id} is already {record.state}, with {record.reason or record.outputs}, "
+            f"and cannot now become {told.reason or told.outputs}. To correct a mistake, use "
+            "`asktell tell --replace`; in Python, add records a further result for its point"
         )
-        raise InputError(
-            f"the starting design breaks the constraint {broken[0].text!r} with {others} in the "
-            f"middle of the range; give a start for {others} too"
-        )
-
-
-def _check_repeat(evaluation: Evaluation, outputs: dict[str, Any], reason: str | None) -> None:
-    if reason and evaluation.state == State.FAILED:
-        return
-    if reason or evaluation.state == State.FAILED or not _same(evaluation.outputs, outputs):
-        raise InputError(
-            f"trial {evaluation.id} is already {evaluation.state}, with "
-            f"{evaluation.reason or evaluation.outputs}, and cannot now become {reason or outputs}. "
-            "A stored result is final; in Python, add records a further one for its point"
-        )
+    return record
 
 
 def _same(first: dict[str, Any], second: dict[str, Any]) -> bool:
@@ -333,7 +287,3 @@ def _same(first: dict[str, Any], second: dict[str, Any]) -> bool:
 
 def _canonical(data: Any) -> str:
     return json.dumps(data, sort_keys=True, default=lambda curve: curve.digest)
-
-
-def _failed(evaluation: Evaluation, reason: str | None) -> Evaluation:
-    return evaluation._replace(outputs={}, scores=None, counts=None, reason=reason)

@@ -7,13 +7,20 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
-from asktell.archive.archive import Archive
+from asktell.archive.archive import Archive, Update
 from asktell.archive.curve import curves_in
-from asktell.archive.records import Attempt, Evaluation
+from asktell.archive.records import Attempt, State, TrialRecord
 from asktell.errors import AsktellError, StorageError
 from asktell.problem.problem import Problem
+from asktell.problem.space import Params
 from asktell.study.definition import Definition
-from asktell.study.trial import State
+from asktell.study.documents import Document
+
+PointKey = frozenset[tuple[str, Any]]
+
+
+def point_key(params: Params) -> PointKey:
+    return frozenset(params.items())
 
 
 @dataclass(slots=True)
@@ -21,32 +28,43 @@ class Changes:
     """What a transaction will write. Memory changes only once it is committed."""
 
     documents: dict[str, Any] = field(default_factory=dict)
-    evaluations: list[Evaluation] = field(default_factory=list)
+    records: list[TrialRecord] = field(default_factory=list)
     attempts: list[Attempt] = field(default_factory=list)
+    queued: dict[PointKey, Params] = field(default_factory=dict)
 
 
 class Ledger:
+    """Private to this layer: the layers above use `Engine`.
+
+    Every write is a `transaction`, which first catches up with other handles. So memory is always a
+    state that the file has had, and a study in memory differs from a stored one only in having no file.
+    """
+
     def __init__(self, archive: Archive | None, *, readonly: bool = False) -> None:
         self.archive = archive
         self.readonly = readonly
         self.closed = False
         self.lock = threading.RLock()
         self.documents: dict[str, Any] = {}
-        #: Evaluation n is at index n - 1.
-        self.evaluations: list[Evaluation] = []
+        #: Trial n is at index n - 1.
+        self.records: list[TrialRecord] = []
         #: Ids in the order in which their results arrived.
         self.arrivals: list[int] = []
         self.pending: set[int] = set()
         self.spent = 0
+        #: Every point that was ever enqueued, and how many at its front have been dealt with.
+        self.queue: list[Params] = []
+        self._queue_keys: set[PointKey] = set()
+        self._served = 0
         #: Rises when what was derived from the records no longer holds.
-        self.epoch = 0
+        self.rebuilds = 0
         self._revision = 0
-        self._by_point: dict[frozenset[tuple[str, Any]], list[int]] = {}
+        self._by_point: dict[PointKey, list[int]] = {}
         self._indexed = 0
 
     @cached_property
     def definition(self) -> Definition:
-        return Definition(**self.documents["definition"])
+        return Definition(**self.documents[Document.DEFINITION])
 
     @cached_property
     def problem(self) -> Problem:
@@ -54,18 +72,40 @@ class Ledger:
 
     @property
     def last_arrival(self) -> int:
-        return (self.evaluations[self.arrivals[-1] - 1].arrival or 0) if self.arrivals else 0
+        return (self.records[self.arrivals[-1] - 1].arrival or 0) if self.arrivals else 0
 
-    def at(self, params: dict[str, Any]) -> list[Evaluation]:
-        """The evaluations of this point."""
-        for evaluation in self.evaluations[self._indexed :]:
-            self._by_point.setdefault(frozenset(evaluation.params.items()), []).append(
-                evaluation.id
-            )
-        self._indexed = len(self.evaluations)
-        return [
-            self.evaluations[id - 1] for id in self._by_point.get(frozenset(params.items()), [])
-        ]
+    def at(self, params: dict[str, Any]) -> list[TrialRecord]:
+        """The trials of this point."""
+        for record in self.records[self._indexed :]:
+            self._by_point.setdefault(point_key(record.params), []).append(record.id)
+        self._indexed = len(self.records)
+        return [self.records[id - 1] for id in self._by_point.get(point_key(params), [])]
+
+    def is_queued(self, key: PointKey) -> bool:
+        return key in self._queue_keys
+
+    def waiting(self) -> Iterator[Params]:
+        """The enqueued points that are still to be handed out, as the simulator will get them."""
+        while self._served < len(self.queue) and not self.as_untried(self.queue[self._served]):
+            self._served += 1
+        places = range(self._served, len(self.queue))
+        return filter(None, (self.as_untried(self.queue[place]) for place in places))
+
+    def as_untried(self, given: Params) -> Params | None:
+        """The point, rounded as it would be run. None if it has been tried, or may not be."""
+        space = self.problem.space
+        if self.at(given) or not space.contains(x := space.to_x(given)):
+            return None
+        params = space.to_params(x)
+        return None if self.at(params) or self.problem.broken(params) else params
+
+    @contextmanager
+    def closed_on_error(self) -> Iterator[None]:
+        try:
+            yield
+        except BaseException:
+            self.close()
+            raise
 
     def refresh(self) -> None:
         """Catch up with what other handles have written."""
@@ -73,7 +113,7 @@ class Ledger:
             if self.archive and not self.closed:
                 with self.archive.transaction(write=False):
                     changes = self.archive.changes(self._revision)
-                self._apply(*changes)
+                self._apply(changes)
 
     @contextmanager
     def transaction(self) -> Iterator[Changes]:
@@ -81,18 +121,17 @@ class Ledger:
         changes = Changes()
         with self.lock:
             self.check_writable()
-            if self.archive:
-                with self.archive.transaction(write=True):
-                    self._apply(*self.archive.changes(self._revision))
-                    yield changes
-                    self.archive.put(
-                        self._revision + 1, changes.documents, changes.evaluations, changes.attempts
-                    )
-                changes.evaluations = list(map(_without_data, changes.evaluations))
-            else:
+            with self.archive.transaction(write=True) if self.archive else nullcontext():
+                if self.archive:
+                    self._apply(self.archive.changes(self._revision))
                 yield changes
-            if changes.documents or changes.evaluations:
-                self._apply(self._revision + 1, changes.documents, changes.evaluations)
+                queued = list(changes.queued.values())
+                update = Update(self._revision + 1, changes.documents, changes.records, queued)
+                if self.archive:
+                    self.archive.put(update, changes.attempts)
+                    update = update._replace(records=list(map(_without_data, update.records)))
+            if update.documents or update.records or queued:
+                self._apply(update)
 
     def verify(self) -> None:
         """Refuse a file that SQLite can read, but whose contents no longer fit together."""
@@ -101,8 +140,8 @@ class Ledger:
             is_sound = all(
                 e.id == id
                 and e.params.keys() == names
-                and (State(e.state) != State.COMPLETE or e.outputs.keys() >= {*needs(e.outputs)})
-                for id, e in enumerate(self.evaluations, 1)
+                and (e.state != State.COMPLETE or e.outputs.keys() >= {*needs(e.outputs)})
+                for id, e in enumerate(self.records, 1)
             )
         except (AttributeError, LookupError, TypeError, ValueError):
             is_sound = False
@@ -116,14 +155,14 @@ class Ledger:
         if self.readonly:
             raise AsktellError("this study was opened read-only; open it without readonly=True")
 
-    def attempts(self, evaluation: int | None = None, *, only_open: bool = False) -> list[Attempt]:
+    def attempts(self, trial: int | None = None, *, only_open: bool = False) -> list[Attempt]:
         if not self.archive:
             return []
         with self.lock, self.archive.transaction(write=False):
-            return self.archive.attempts(evaluation, only_open=only_open)
+            return self.archive.attempts(trial, only_open=only_open)
 
     def arrays(self, outputs: dict[str, Any]) -> dict[str, Any]:
-        """The outputs, with each curve as an array. Not for use inside a transaction."""
+        """The outputs, with each curve as an array."""
         curves = curves_in(outputs)
         loaded = {name: curve.data for name, curve in curves.items()}
         if self.archive and (stored := [name for name, data in loaded.items() if data is None]):
@@ -143,40 +182,44 @@ class Ledger:
                 self.archive.close()
             self.closed = True
 
-    def _apply(
-        self, revision: int, documents: dict[str, Any], evaluations: list[Evaluation]
-    ) -> None:
-        self.documents |= documents
-        if "definition" in documents:
+    def _apply(self, update: Update) -> None:
+        self.documents |= update.documents
+        if Document.DEFINITION in update.documents:
             self.__dict__.pop("definition", None)
             self.__dict__.pop("problem", None)
-            self.epoch += 1
+            self.rebuilds, self._served = self.rebuilds + 1, 0
+        for params in (*(update.documents.get(Document.QUEUE) or ()), *update.queued):
+            if (key := point_key(params)) not in self._queue_keys:
+                self._queue_keys.add(key)
+                self.queue.append(params)
         arrived, withdrawn = [], set()
-        for evaluation in evaluations:
-            if evaluation.id > len(self.evaluations):
-                self.evaluations.append(evaluation)
-                self.spent += evaluation.origin != "added"
+        for record in update.records:
+            if record.id > len(self.records):
+                self.records.append(record)
+                self.spent += record.origin.costs_budget
             else:
-                if self.evaluations[evaluation.id - 1].state != State.PENDING:
-                    withdrawn.add(evaluation.id)
-                self.evaluations[evaluation.id - 1] = evaluation
-            if evaluation.state == State.PENDING:
-                self.pending.add(evaluation.id)
+                old, self.records[record.id - 1] = self.records[record.id - 1], record
+                if old.state == record.state == State.FAILED and old.arrival == record.arrival:
+                    continue  # a late case or a new reason, on which nothing else rests
+                if old.state != State.PENDING:
+                    withdrawn.add(record.id)
+            if record.state == State.PENDING:
+                self.pending.add(record.id)
             else:
-                self.pending.discard(evaluation.id)
-                arrived.append((evaluation.arrival or 0, evaluation.id))
+                self.pending.discard(record.id)
+                arrived.append((record.arrival or 0, record.id))
         if withdrawn:
             kept = [id for id in self.arrivals if id not in withdrawn]
-            arrived += [(self.evaluations[id - 1].arrival or 0, id) for id in kept]
+            arrived += [(self.records[id - 1].arrival or 0, id) for id in kept]
             self.arrivals = []
-            self.epoch += 1
+            self.rebuilds += 1
         self.arrivals += [id for _, id in sorted(arrived)]
-        self._revision = revision
+        self._revision = update.revision
 
 
-def _without_data(evaluation: Evaluation) -> Evaluation:
+def _without_data(record: TrialRecord) -> TrialRecord:
     """Stored curves are not kept in memory, where a long study would have no room for them."""
-    if not (curves := curves_in(evaluation.outputs)):
-        return evaluation
+    if not (curves := curves_in(record.outputs)):
+        return record
     light = {name: replace(curve, data=None) for name, curve in curves.items()}
-    return evaluation._replace(outputs=evaluation.outputs | light)
+    return record._replace(outputs=record.outputs | light)

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from asktell.archive.records import Evaluation
+from asktell.archive.records import Origin, State, TrialRecord
 from asktell.problem.space import Params
 from asktell.search import noise
 from asktell.search.catalog import create_strategy
@@ -18,8 +18,8 @@ from asktell.search.history import History
 from asktell.search.repair import repaired
 from asktell.search.stopping import StopRules, why_converged
 from asktell.search.strategy import Proposal
+from asktell.study.documents import Document, Ending, EndingKind
 from asktell.study.ledger import Ledger
-from asktell.study.trial import State
 
 STATE_VERSION = 1  # of what is stored beside the strategy's own state
 DECLINES_BEFORE_RESTART = 30
@@ -28,7 +28,7 @@ RANDOM_DRAWS = 200
 
 class Proposer:
     def __init__(self, ledger: Ledger) -> None:
-        self.epoch = ledger.epoch
+        self.rebuilds = ledger.rebuilds
         self._definition = ledger.definition
         self._problem = ledger.problem
         self._history = History(
@@ -36,18 +36,18 @@ class Proposer:
         )
         self._rules = StopRules(**ledger.definition.stop)
         self._history.watched_generations = self._rules.generations if self._rules.criteria else 0
-        self._unobserved: list[Evaluation] = []
-        self._evaluations = ledger.evaluations
+        self._unobserved: list[TrialRecord] = []
+        self._records = ledger.records
         self._copies = ledger.archive is not None
         self.restore(ledger)
 
     def restore(self, ledger: Ledger) -> None:
         """Take up the stored search state, or start afresh if it is not ours to read."""
         self._strategy = create_strategy(self._definition.strategy, self._problem)
-        self._rng = np.random.default_rng([self._definition.seed, len(ledger.evaluations)])
-        self._observed, self._first_own_id = 0, len(ledger.evaluations) + 1
+        self._rng = np.random.default_rng([self._definition.seed, len(ledger.records)])
+        self._observed, self._first_own_id = 0, len(ledger.records) + 1
         self._convergence: dict[str, Any] = {}
-        self.stored = stored = ledger.documents.get("search")
+        self.stored = stored = ledger.documents.get(Document.SEARCH)
         if stored and stored["version"] == [STATE_VERSION, self._strategy.version]:
             self._strategy.state = copy.deepcopy(stored["state"])
             self._rng.bit_generator.state = stored["rng"]
@@ -70,41 +70,41 @@ class Proposer:
     def catch_up(self, ledger: Ledger) -> None:
         """Copy what is new, so that `propose` can run without the ledger's lock."""
         history, space = self._history, self._problem.space
-        if new := ledger.evaluations[history.size :]:
-            history.append([space.key(evaluation.params) for evaluation in new])
-        if told := [ledger.evaluations[id - 1] for id in ledger.arrivals[len(history.finished) :]]:
+        if new := ledger.records[history.size :]:
+            history.append([space.key(record.params) for record in new])
+        if told := [ledger.records[id - 1] for id in ledger.arrivals[len(history.finished) :]]:
             complete = [e for e in told if e.state == State.COMPLETE]
             measured = self._problem.measure([e.values for e in complete])
             history.finish([e.id - 1 for e in told], [e.id - 1 for e in complete], *measured)
-        self._unobserved = [ledger.evaluations[id - 1] for id in ledger.arrivals[self._observed :]]
+        self._unobserved = [ledger.records[id - 1] for id in ledger.arrivals[self._observed :]]
         budget = self._definition.budget
         history.remaining = None if budget is None else budget - ledger.spent
 
-    def is_new(self, params: Params) -> bool:
-        return self._history.is_new(params)
-
-    def propose(self) -> tuple[Params, Proposal] | str:
+    def propose(self) -> tuple[Params, Proposal] | Ending:
         """The next point, or why there is none."""
         history = self._history
         self._observe()
         if reason := self._why_converged():
-            return reason
+            return Ending(EndingKind.CONVERGED, reason)
         is_due = history.noisy and noise.wants_repeat(history)
         found = (is_due and self._repeat()) or self._searched_point() or self._any_new_point()
-        return found or (history.noisy and self._repeat()) or self._why_exhausted()
+        found = found or (history.noisy and self._repeat()) or None
+        return found or Ending(EndingKind.EXHAUSTED, self._why_exhausted())
 
     def _observe(self) -> None:
         history = self._history
-        for evaluation in self._unobserved if history.space.dimension else ():
-            row = evaluation.id - 1
+        for record in self._unobserved if history.space.dimension else ():
+            row = record.id - 1
+            if record.replaced_by:
+                continue
             if self._definition.reshaped and not self._problem.space.contains(
-                self._problem.space.to_x(evaluation.params)
+                self._problem.space.to_x(record.params)
             ):
                 continue
             # A repeat only corrects the mean that the strategy already knows of.
-            if not history.noisy or history.runs_at(row)[0] == row:
+            if not history.noisy or history.runs_at(row)[0] == row or record.origin == Origin.RERUN:
                 # A memo means nothing to a state other than the one that wrote it.
-                memo = evaluation.memo if evaluation.id >= self._first_own_id else None
+                memo = record.memo if record.id >= self._first_own_id else None
                 self._strategy.observe(history, row, memo)
         self._observed += len(self._unobserved)
 
@@ -134,7 +134,7 @@ class Proposer:
     def _repeat(self) -> tuple[Params, Proposal] | None:
         if (row := noise.row_to_repeat(self._history)) is None:
             return None
-        params = dict(self._evaluations[row].params)
+        params = dict(self._records[row].params)
         return (
             (params, Proposal(self._history.points[row])) if self._problem.admits(params) else None
         )

@@ -9,17 +9,24 @@ from typing import Any
 import numpy as np
 
 from asktell.archive.curve import MAX_POINTS, Curve, curves_in
-from asktell.archive.records import Evaluation
+from asktell.archive.records import Outcome, TrialRecord
 from asktell.errors import InputError, closest, suggest
 from asktell.problem.problem import Problem
 from asktell.problem.space import Floats
+from asktell.study.changing import failed
 
 MAX_NESTING = 20
 
-Result = float | Mapping[str, Any] | Sequence[float] | Floats | None
+Told = float | Mapping[str, Any] | Sequence[float] | Floats | None
 
 
-def read_result(problem: Problem, result: Any) -> dict[str, Any]:
+def read_result(problem: Problem, params: Mapping[str, Any], result: Any) -> dict[str, Any]:
+    outputs = _as_outputs(problem, result)
+    _check_echoes(problem, params, outputs)
+    return outputs
+
+
+def _as_outputs(problem: Problem, result: Any) -> dict[str, Any]:
     if type(result) is float and len(problem.needed) == 1:
         return {problem.needed[0]: result}
     if result is None:
@@ -36,6 +43,7 @@ def read_result(problem: Problem, result: Any) -> dict[str, Any]:
             )
         return dict.fromkeys(problem.needed or ["value"], number)
 
+    result = _case_by_case(problem, result)
     needed = problem.needs(result)
     outputs = {
         str(name): _needed(problem, name, value) if name in needed else _kept(name, value)
@@ -59,14 +67,53 @@ def storable(outputs: Mapping[str, Any]) -> dict[str, Any]:
     return {name: _kept(name, value) for name, value in outputs.items()}
 
 
-def judged(problem: Problem, evaluation: Evaluation, outputs: dict[str, Any]) -> Evaluation:
+def judged(problem: Problem, record: TrialRecord, outputs: dict[str, Any]) -> TrialRecord:
     """With these outputs, whose curves still hold their data, and the problem's verdict on them."""
     arrays = {name: curve.data for name, curve in curves_in(outputs).items()}
-    scores, reason = problem.judge(evaluation.params, outputs | arrays)
-    return evaluation._replace(outputs=outputs, scores=scores or None, reason=reason)
+    scores, reason = problem.judge(record.params, outputs | arrays)
+    failure = Outcome.UNDEFINED if reason else None
+    return record._replace(outputs=outputs, scores=scores or None, failure=failure, reason=reason)
 
 
-def check_echoes(problem: Problem, params: Mapping[str, Any], outputs: Mapping[str, Any]) -> None:
+def concluded(problem: Problem, record: TrialRecord) -> TrialRecord:
+    """A trial one of whose runs has failed, or all of whose runs are complete."""
+    for run in record.runs:
+        if run.outcome != Outcome.COMPLETE:
+            reason = f"case {run.case}: {run.reason}" if run.case else str(run.reason)
+            return failed(record, run.outcome, reason)
+    outputs = record.outputs
+    if missing := [name for name in problem.needs(outputs) if name not in outputs]:
+        return failed(record, Outcome.UNREADABLE, f"{missing[0]} was not read")
+    # The cases finish in any order, which the result must not show.
+    place = {case: at for at, case in enumerate(problem.cases.names)}
+    names = sorted(outputs, key=lambda name: place.get(name.rpartition(".")[2], 0))
+    runs = tuple(sorted(record.runs, key=lambda run: place.get(run.case, 0)))
+    try:
+        return judged(problem, record._replace(runs=runs), {n: outputs[n] for n in names})
+    except InputError as error:
+        return failed(record, Outcome.UNDEFINED, str(error))
+
+
+def _case_by_case(problem: Problem, result: Mapping[str, Any]) -> Mapping[str, Any]:
+    """A list with an item for each case is stored as the runs of a simulator would have it."""
+    if not (cases := problem.cases.names):
+        return result
+    spread: dict[str, Any] = {}
+    for name, value in result.items():
+        is_list = isinstance(value, list | tuple) or np.ndim(value) > 0
+        if not is_list or problem.cases.spread(name, ()) == [name]:
+            spread[name] = value
+        elif len(value) == len(cases):
+            spread |= zip(problem.cases.of_each(name), value, strict=True)
+        else:
+            raise InputError(
+                f"{name} has {len(value)} items for {len(cases)} cases. Give one for each of "
+                f"{', '.join(cases)}"
+            )
+    return spread
+
+
+def _check_echoes(problem: Problem, params: Mapping[str, Any], outputs: Mapping[str, Any]) -> None:
     """A result may repeat a variable, but another number under its name would go unheeded."""
     for name in problem.used_variables:
         told = outputs.get(name)

@@ -7,38 +7,54 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Self
 
-from asktell.archive.claim import is_claimed
-from asktell.archive.records import Evaluation
+from asktell.archive.records import TrialRecord
 from asktell.errors import AsktellError, InputError, located
 from asktell.problem.space import Floats
 from asktell.problem.variables import Variables
 from asktell.study.definition import Definition, Names, read_keywords
 from asktell.study.engine import Engine
-from asktell.study.ledger import Ledger
-from asktell.study.results import Result
+from asktell.study.results import Told
 from asktell.study.trial import Trial
 
 Point = Mapping[str, Any] | Sequence[Any] | Floats
 
 
 class Study:
-    """Proposes points and learns from their results.
+    """Proposes designs to try, and learns from their results.
 
     ```python
-    study = Study({"width": (1.0, 5.0), "ribs": Integer(2, 12)}, path="study.db", budget=200)
+    import asktell
+
+    study = asktell.Study({"width": (1.0, 5.0), "ribs": asktell.Integer(2, 12)}, budget=30)
     for trial in study:
-        study.tell(trial, simulate(**trial.params))
+        study.tell(trial, (trial.params["width"] - 2) ** 2 + trial.params["ribs"])
     print(study.best.params)
     ```
 
-    `variables` maps names to `Real`, `Integer`, `Choice` or `(low, high)`; a list of pairs is named
-    x0, x1 and so on. With a `path`, every ask and tell is stored before it returns. If the file
-    exists the study continues: other variables, objectives or constraints are an error, other
-    keywords apply, and omitted ones keep their stored values. By default the output `value` is
-    minimized with the strategy "auto", without a budget and from a random seed.
+    Args:
+        variables: Maps names to `Real`, `Integer`, `Choice` or a pair `(low, high)`. A list of
+            pairs is named x0, x1 and so on.
+        path: A file in which every ask and tell is stored before it returns. If the file exists,
+            the study continues. Other variables, objectives or constraints are then an error, the
+            other keywords apply, and those that are left out keep their stored values.
+        budget: How many trials to hand out, failed ones included. By default there is no limit.
+        seed: The same seed and order of results give the same proposals. By default it is random.
+        minimize: An output's name or an expression such as `"max(stress)"`, or a list of them for
+            several objectives. By default the output `value` is minimized.
+        maximize: Like `minimize`. Both may be given.
+        constraints: Such as `["stress <= 250", "1 <= width / height <= 3"]`. One that names only
+            variables is never broken by a proposal. One on a curve holds at every element.
+        strategy: A name from `asktell strategies`, or a mapping with `name` and that strategy's
+            options. The default, "auto", needs the fewest runs.
+        noise: Whether results are noisy. Promising points are then run again, and the best is
+            chosen by its mean.
+        stop: Further stopping rules, such as `{"target": 0.01, "time": "8h"}`.
+        derived: Inputs that are worked out from the variables, such as `{"area": "width * height"}`.
+        cases: Operating points, each with its constants, such as `{"cruise": {"weight": 0.7}, ...}`.
+            A `Simulator` is run in each. To `tell`, give a list with an item for each case.
 
-    `noise=True` runs promising points again and reports the best by its mean. `stop` holds further
-    stopping rules, such as `{"target": 0.01, "time": "8h"}`.
+    Raises:
+        AsktellError: If an argument is wrong, or the file cannot be used.
     """
 
     _last_looked: object
@@ -57,6 +73,7 @@ class Study:
         noise: bool | None = None,
         stop: Mapping[str, Any] | None = None,
         derived: Mapping[str, str | float] | None = None,
+        cases: Mapping[str, Mapping[str, float | str | bool]] | None = None,
     ) -> None:
         given = read_keywords(
             variables,
@@ -69,55 +86,110 @@ class Study:
             noise=noise,
             stop=stop,
             derived=derived,
+            cases=cases,
         )
         engine = Engine.create_or_open(None if path is None else Path(path), Definition(**given))
         self._adopt(engine)
         try:
-            with located(path), engine.ledger.transaction() as changes:
-                engine.redefine(changes, engine.ledger.definition.continued(given))
+            with located(path):
+                engine.continue_with(given)
         except BaseException:
             self.close()
             raise
 
     @classmethod
     def open(cls, path: str | os.PathLike[str], readonly: bool = False) -> Self:
-        """Open a stored study, even one that is being run."""
+        """Open the stored study at `path`, even one that is being run.
+
+        With `readonly` nothing can be written, which suits a look at someone else's study.
+
+        ```python
+        import asktell
+
+        asktell.Study({"width": (1.0, 5.0)}, path="study.db").close()
+        print(asktell.Study.open("study.db", readonly=True).trials)
+        ```
+        """
         study = cls.__new__(cls)
         study._adopt(Engine.open(Path(path), readonly=readonly))
         return study
 
     def ask(self) -> Trial | None:
-        """A new trial, or None if there is nothing to hand out; `stop_reason` then says why."""
+        """A new trial, or None if there is nothing to hand out; `stop_reason` then says why.
+
+        Any number of trials may be pending at once, and their results may come in any order.
+
+        ```python
+        import asktell
+
+        study = asktell.Study({"width": (1.0, 5.0)})
+        first, second = study.ask(), study.ask()
+        ```
+        """
         with self._handing_out:
-            evaluation = self._engine.ask()
-            return self._hand_out(evaluation) if evaluation else None
+            record = self._engine.ask()
+            return self._hand_out(record) if record else None
 
-    def tell(self, trial_or_id: Trial | int, result: Result) -> Trial:
-        """Record the objective, or a mapping of named outputs, and return the finished trial.
+    def tell(self, trial_or_id: Trial | int, result: Told) -> Trial:
+        """Record the `result` of the trial `trial_or_id`, and return the finished trial.
 
-        NaN, infinity or None in an objective or constraint makes it a failure. Telling the same
-        result again is harmless; a different one is an error.
+        The result is the objective, or a mapping of named outputs, which may be lists or arrays.
+        NaN, infinity or None in an objective or a constraint makes the trial a failure. Telling the
+        same result again is harmless, and a different one is an error.
+
+        ```python
+        import asktell
+
+        study = asktell.Study({"width": (1.0, 5.0)}, minimize="mass", constraints="stress <= 250")
+        study.tell(study.ask(), {"mass": 3.2, "stress": [180, 240]})
+        ```
         """
         return self._engine.trial(self._engine.tell(self._id(trial_or_id), result))
 
     def fail(self, trial_or_id: Trial | int, reason: str) -> Trial:
-        """Record that a trial gave no result."""
+        """Record that `trial_or_id` gave no result, and the `reason`. The search avoids its like.
+
+        ```python
+        import asktell
+
+        study = asktell.Study({"width": (1.0, 5.0)})
+        study.fail(study.ask(), "the mesh could not be built")
+        ```
+        """
         return self._engine.trial(self._engine.fail(self._id(trial_or_id), reason))
 
-    def add(self, params: Point, result: Result) -> Trial:
-        """Record a result that is already known. It costs no budget, and repeating it is harmless."""
+    def add(self, params: Point, result: Told) -> Trial:
+        """Record a `result` that is already known, for the point `params`.
+
+        It steers the search and costs no budget. Adding it again is harmless.
+
+        ```python
+        import asktell
+
+        study = asktell.Study({"width": (1.0, 5.0)})
+        study.add({"width": 2.0}, 3.2)
+        ```
+        """
         return self._engine.trial(self._engine.add(params, result))
 
     def enqueue(self, params: Point) -> None:
-        """Have this point handed out before the search's own, unless it has been tried."""
+        """Have the point `params` handed out before the search's own, unless it has been tried.
+
+        ```python
+        import asktell
+
+        study = asktell.Study({"width": (1.0, 5.0)})
+        study.enqueue({"width": 2.0})
+        print(study.ask().params)
+        ```
+        """
         self._engine.enqueue(params)
 
     def __iter__(self) -> Iterator[Trial]:
         """The trials that an earlier process left pending, then new ones until none is left."""
-        ledger, path = self._current(), self._engine.path
-        with ledger.lock:
-            inherited = sorted(ledger.pending - self._handed_out)
-        if inherited and not (self._engine.driver.locked() or (path and is_claimed(path))):
+        with self._current().unchanging():
+            inherited = sorted(self._engine.pending - self._handed_out)
+        if inherited and not self._engine.is_driven():
             yield from filter(None, map(self._take_over, inherited))
         while trial := self.ask():
             yield trial
@@ -125,13 +197,13 @@ class Study:
     @property
     def stop_reason(self) -> str | None:
         """Why nothing more will be handed out, or None while the study goes on."""
-        self._current()
-        return self._engine.stop_reason()
+        ending = self._current().ending()
+        return ending.reason if ending else None
 
     @property
     def done(self) -> bool:
         """Whether nothing more will be handed out and nothing is pending."""
-        return self.stop_reason is not None and not self._engine.ledger.pending
+        return self.stop_reason is not None and not self._engine.pending
 
     @property
     def best(self) -> Trial | None:
@@ -146,36 +218,43 @@ class Study:
     @property
     def pareto(self) -> list[Trial]:
         """The feasible trials that no other beats in one objective without losing in another."""
-        self._current()
-        standings = self._engine.standings
-        front = standings.front()
+        engine = self._current()
+        front = engine.leaders.front()
         # Looking takes a pass over the study, so it is repeated only when much has changed.
-        occasion = [e.id for e in front], len(self._engine.ledger.arrivals).bit_length()
+        occasion = [r.id for r in front], len(engine.records).bit_length(), engine.definition.model
         if occasion != self._last_looked:
             self._last_looked = occasion
-            for warning in sorted(set(standings.warnings(front)) - self._warned):
+            for warning in sorted(set(engine.warnings(front)) - self._warned):
                 self._warned.add(warning)
                 logging.getLogger("asktell").warning("%s", warning)
-        return [standings.summary(leader) for leader in front]
+        return [engine.leading_trial(leader) for leader in front]
 
     @property
     def trials(self) -> list[Trial]:
         """Every trial, by id."""
-        return [self._engine.trial(evaluation) for evaluation in list(self._current().evaluations)]
+        return [self._engine.trial(record) for record in list(self._current().records)]
 
     @property
     def pending(self) -> list[Trial]:
         """The trials that await a result."""
-        with self._current().lock:
-            ids = sorted(self._engine.ledger.pending)
-            return [self._engine.trial(self._engine.evaluation(id)) for id in ids]
+        engine = self._current()
+        with engine.unchanging():
+            return [engine.trial(engine.record(id)) for id in sorted(engine.pending)]
 
     def to_dataframe(self) -> Any:
-        """The trials as a pandas DataFrame, with the columns of `asktell export`."""
+        """The trials as a pandas DataFrame, with the columns of `asktell export`.
+
+        ```python
+        import asktell
+
+        study = asktell.Study({"width": (1.0, 5.0)})
+        study.add({"width": 2.0}, 3.2)
+        print(study.to_dataframe()[["width", "value"]])
+        ```
+        """
         from asktell.report import notebook  # a layer above, called only for the user's convenience
 
-        self._current()
-        return notebook.dataframe(self._engine)
+        return notebook.dataframe(self._current())
 
     def _repr_html_(self) -> str:
         from asktell.report import notebook
@@ -184,17 +263,25 @@ class Study:
         return notebook.as_html(self._engine)
 
     def __repr__(self) -> str:
-        ledger, leaders = self._current(), self.pareto
-        parts = [f"{len(ledger.evaluations)} trials", f"{len(ledger.pending)} pending"]
-        if len(ledger.problem.objectives) > 1:
+        engine, leaders = self._current(), self.pareto
+        parts = [f"{len(engine.records)} trials", f"{len(engine.pending)} pending"]
+        if len(engine.problem.objectives) > 1:
             parts.append(f"{len(leaders)} on the front")
         elif leaders:
-            parts.append(f"best {ledger.problem.objectives[0]} = {leaders[0].value:.6g}")
-        return f"<Study of {', '.join(ledger.problem.space.names)}: {', '.join(parts)}>"
+            parts.append(f"best {engine.problem.objectives[0]} = {leaders[0].value:.6g}")
+        return f"<Study of {', '.join(engine.problem.space.names)}: {', '.join(parts)}>"
 
     def close(self) -> None:
-        """Release the file. The results can still be read from this object."""
-        self._engine.ledger.close()
+        """Release the file, as leaving a `with` block does. The results can still be read.
+
+        ```python
+        import asktell
+
+        study = asktell.Study({"width": (1.0, 5.0)}, path="study.db")
+        study.close()
+        ```
+        """
+        self._engine.close()
 
     def __enter__(self) -> Self:
         return self
@@ -209,28 +296,28 @@ class Study:
         self._warned: set[str] = set()
         self._handing_out = threading.Lock()
 
-    def _current(self) -> Ledger:
-        self._engine.ledger.refresh()
-        return self._engine.ledger
+    def _current(self) -> Engine:
+        self._engine.refresh()
+        return self._engine
 
     def _take_over(self, id: int) -> Trial | None:
         with self._handing_out:
             is_free = id in self._current().pending and id not in self._handed_out
-            return self._hand_out(self._engine.evaluation(id)) if is_free else None
+            return self._hand_out(self._engine.record(id)) if is_free else None
 
-    def _hand_out(self, evaluation: Evaluation) -> Trial:
-        self._handed_out.add(evaluation.id)
-        return self._engine.trial(evaluation)
+    def _hand_out(self, record: TrialRecord) -> Trial:
+        self._handed_out.add(record.id)
+        return self._engine.trial(record)
 
     def _id(self, trial: Trial | int) -> int:
         if not isinstance(trial, Trial):
             return trial
-        ledger = self._engine.ledger
-        if trial.id > len(ledger.evaluations):
-            ledger.refresh()
-        own = self._engine.evaluation(trial.id).params
+        engine = self._engine
+        if trial.id > len(engine.records):
+            engine.refresh()
+        own = self._engine.record(trial.id).params
         # Either view of the point will do, since a simulation may well overwrite its argument.
-        if own != trial.params and list(ledger.problem.space.key(own)) != trial.x.tolist():
+        if own != trial.params and list(engine.problem.space.key(own)) != trial.x.tolist():
             raise InputError(f"trial {trial.id} belongs to another study; tell it to that one")
         return trial.id
 

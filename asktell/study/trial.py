@@ -1,60 +1,59 @@
-"""A trial and its life cycle."""
+"""A trial, as the user sees it."""
 
 from dataclasses import dataclass, field
-from enum import StrEnum
-from typing import Any, Literal
+from typing import Any
 
+from asktell.archive.records import State
 from asktell.problem.space import Floats
-
-
-class State(StrEnum):
-    PENDING = "pending"
-    COMPLETE = "complete"
-    FAILED = "failed"
-
-    def __repr__(self) -> str:
-        return repr(self.value)
-
-
-Event = Literal["tell", "fail", "retry", "reread", "reject"]
-
-#: Whatever is not listed is refused. Only a change to the study replaces a result.
-TRANSITIONS: dict[tuple[State, Event], State] = {
-    (State.PENDING, "tell"): State.COMPLETE,
-    (State.PENDING, "fail"): State.FAILED,
-    (State.FAILED, "retry"): State.PENDING,
-    (State.FAILED, "reread"): State.COMPLETE,
-    (State.FAILED, "reject"): State.FAILED,
-    (State.COMPLETE, "reread"): State.COMPLETE,
-    (State.COMPLETE, "reject"): State.FAILED,
-}
 
 
 @dataclass(frozen=True)
 class Trial:
-    """A point and what was known of it when this record was made."""
+    """A design, and what was known of it when this record was made.
 
-    #: Counts from 1.
+    A study makes these; you do not.
+
+    ```python
+    import asktell
+
+    study = asktell.Study({"width": (1.0, 5.0)})
+    trial = study.ask()
+    trial = study.tell(trial, trial.params["width"] ** 2)
+    print(trial.id, trial.state, trial.value)
+    ```
+
+    Attributes:
+        id: Its number, counted from 1.
+        params: The value of each variable, by name.
+        x: The same point as an array of floats in your units, with a choice as its index.
+        state: "pending", "complete" or "failed".
+        value: The objective, with your sign. It is None unless the trial is complete and the study
+            has one objective.
+        outputs: All that was told or read, with each curve as a list. With cases, `cd.cruise` is
+            one case's value, and `cd` lists those of all.
+        reason: Why it failed.
+        feasible: Whether it is complete and meets every constraint.
+        seed: For the simulation's random numbers. Every trial has another.
+        runs: With `noise`, the best trials show the means of all runs of their point. This is
+            how many there were.
+        standard_error: The standard error of such a mean of the objective.
+        derived: The inputs that are worked out from the variables.
+        outdated: Whether the simulator's inputs have been edited since it was run.
+    """
+
     id: int
     params: dict[str, Any]
-    #: The same point as floats in the user's units, with a choice as its index.
     x: Floats = field(repr=False, compare=False)
     state: State
-    #: The objective, with the user's sign. None unless complete, and with several objectives.
     value: float | None
     outputs: dict[str, Any]
-    #: Why it failed.
     reason: str | None
-    #: Whether it is complete and meets every constraint.
     feasible: bool
-    #: For the simulation's random numbers; every trial has another.
     seed: int = field(repr=False)
-    #: With `noise`, the best trials show the means of all runs of their point: of how many, and
-    #: with what standard error in the objective.
     runs: int = field(default=1, repr=False)
     standard_error: float | None = field(default=None, repr=False)
-    #: The inputs that are worked out from the variables.
     derived: dict[str, float] = field(default_factory=dict, repr=False)
+    outdated: bool = field(default=False, repr=False)
 
     def __hash__(self) -> int:
         return hash(self.id)

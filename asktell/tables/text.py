@@ -74,19 +74,19 @@ def check_size(path: Path, limit: int) -> None:
 def blocks(path: Path) -> Iterator[tuple[str, int]]:
     """The file in pieces, each with the length of its own part; the rest opens the next piece."""
     with open_text(path) as file:
-        text = _plain(file.read(BLOCK))
+        text = without_colours(file.read(BLOCK))
         while more := file.read(BLOCK):
             limit = max(0, len(text) - OVERLAP)
             own = text.rfind("\n", 0, limit) + 1 or limit
             yield text, own
-            text = _plain(text[own:] + more)
+            text = without_colours(text[own:] + more)
         yield text, len(text) + 1
 
 
 def lines(path: Path) -> Iterator[str]:
     with open_text(path) as file:
         while line := file.readline(BLOCK):
-            yield _plain(line)
+            yield without_colours(line)
 
 
 def last_lines(path: Path, count: int) -> list[str]:
@@ -99,19 +99,19 @@ def last_lines(path: Path, count: int) -> list[str]:
             text = file.read(2 * OVERLAP).decode(encoding or "utf-8", "replace")
     except OSError:
         return []
-    found = re.split(r"[\r\n]+", _plain(text).lstrip("\ufeff"))
+    found = re.split(r"[\r\n]+", without_colours(text).lstrip("\ufeff"))
     if start:
         found[0] = "..." + found[0]
     return [line.rstrip() for line in found if line.strip()][-count:]
 
 
-def _plain(text: str) -> str:
+def without_colours(text: str) -> str:
     """Without colour codes: rules are written for the text that a terminal shows."""
     return _COLOUR.sub("", text) if "\x1b" in text else text
 
 
 def printable(text: str, limit: int = 300) -> str:
     """A simulator's words, made safe to show on a terminal."""
-    text = _plain(text[: 4 * limit]).expandtabs(4)
+    text = without_colours(text[: 4 * limit]).expandtabs(4)
     text = "".join(character if character.isprintable() else "?" for character in text)
     return text if len(text) <= limit else text[: limit - 3] + "..."

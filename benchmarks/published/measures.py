@@ -100,7 +100,7 @@ class SetA:
         study = _study(problem, sized, seed, budget=100_000, stop={"diff": 1e-6})
         for trial in study:
             # A restart means that the method's own test of convergence has been met.
-            if (engine_of(study).evaluation(trial.id).memo or {}).get("restarts"):
+            if (engine_of(study).record(trial.id).memo or {}).get("restarts"):
                 break
             study.tell(trial, problem.f(trial.x))
         return trial.id, study.best.value - problem.least <= 1e-4

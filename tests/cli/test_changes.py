@@ -10,7 +10,7 @@ from contextlib import closing
 import pytest
 
 from asktell import AsktellError, Study
-from asktell.cli import exchanging
+from asktell.cli import ask_tell
 from support import HOLD, RESULT, Project, finish
 
 TWO = 'echo "a $1 b $2"'
@@ -167,7 +167,7 @@ def test_a_study_without_a_simulator_can_be_changed(project):
 def test_a_doubtful_result_from_a_shell_is_refused(tmp_path, words):
     with Study([(0, 1)], path=tmp_path / "s.db") as study:
         with pytest.raises(AsktellError):
-            exchanging.tell(tmp_path / "s.db", study.ask().id, words, None)
+            ask_tell.tell(tmp_path / "s.db", study.ask().id, words, None, False)
         assert study.pending
 
 

@@ -12,7 +12,7 @@ from contextlib import suppress
 import pytest
 
 import asktell
-from asktell.cli.running import load
+from asktell.cli.opening import load
 from support import ASKTELL, RESULT
 
 
@@ -112,7 +112,7 @@ def test_mistakes_name_the_file_the_field_and_the_fix(project, old, new, message
     path = project.write().home / "study.toml"
     path.write_text(path.read_text().replace(old, new))
     with pytest.raises(asktell.AsktellError, match=message) as caught:
-        load(path, None, None)
+        load(path, None, None)[0]
     assert str(caught.value).startswith(str(path))
 
 
@@ -127,9 +127,9 @@ def test_a_mistake_gives_one_message_and_leaves_no_database(project):
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_a_study_file_as_windows_saves_it(project, encoding):
     path = project.write(study="# größe").home / "study.toml"
-    clean = load(path, None, None)
+    clean = load(path, None, None)[0]
     path.write_bytes(path.read_text().replace("\n", "\r\n").encode(encoding))
-    saved = load(path, None, None)
+    saved = load(path, None, None)[0]
     assert (saved.definition, saved.snapshot) == (clean.definition, clean.snapshot)
 
 

@@ -27,7 +27,7 @@ def load(tmp_path):
         study = study or Study(VARIABLES, minimize="mass")
         (tmp_path / "old").write_bytes(content if isinstance(content, bytes) else content.encode())
         engine = engine_of(study)
-        outcome = merge(engine, read_rows(tmp_path / "old", Names(engine.ledger.problem, renamed)))
+        outcome = merge(engine, read_rows(tmp_path / "old", Names(engine.problem, renamed)))
         return [(*trial.params.values(), trial.value) for trial in study.trials], outcome
 
     return load
@@ -174,7 +174,7 @@ def test_no_file_gives_anything_but_rows_or_a_message(pieces, start):
     study = Study(VARIABLES, minimize="mass", strategy="de")
     engine = engine_of(study)
     with suppress(AsktellError):
-        merge(engine, read_content(start + "".join(pieces), Names(engine.ledger.problem, {})))
+        merge(engine, read_content(start + "".join(pieces), Names(engine.problem, {})))
     assert all(t.state == "failed" or math.isfinite(t.value) for t in study.trials)
 
 

@@ -125,13 +125,13 @@ def test_a_search_state_of_unknown_version_is_rebuilt(path):
 
 
 def test_the_filters_work_is_recorded_and_the_state_stays_small(path):
-    ledger = engine_of(finish(Study(BOX, path=path, budget=300, seed=1, strategy="fde"))).ledger
-    assert all(e.prediction is not None and e.filtered >= 3 for e in ledger.evaluations[22:])
+    ledger = engine_of(finish(Study(BOX, path=path, budget=300, seed=1, strategy="fde")))._ledger
+    assert all(e.prediction is not None and e.filtered >= 3 for e in ledger.records[22:])
     assert len(str(ledger.documents["search"])) < 1000
 
 
 def test_journal_and_sync_suit_network_homes(path):
-    connection = engine_of(Study(BOX, path=path)).ledger.archive._connection
+    connection = engine_of(Study(BOX, path=path))._ledger.archive._connection
     assert connection.exec_driver_sql("PRAGMA journal_mode").scalar() == "delete"
     assert connection.exec_driver_sql("PRAGMA synchronous").scalar() == 3
 
@@ -178,7 +178,7 @@ def test_ctrl_c_inside_an_ask_leaves_the_study_usable_and_unchanged(path, step):
     study.tell(first := study.ask(), sphere(first.x))
     strikes = [KeyboardInterrupt]
 
-    @event.listens_for(engine_of(study).ledger.archive._connection, "after_cursor_execute")
+    @event.listens_for(engine_of(study)._ledger.archive._connection, "after_cursor_execute")
     def interrupt(connection, cursor, statement, *rest):
         if statement.startswith(step) and strikes:
             raise strikes.pop()

@@ -8,8 +8,9 @@ import numpy as np
 import pytest
 
 from asktell import Choice, Integer, Real, Study
-from asktell.archive.records import Attempt, Evaluation
+from asktell.archive.records import Attempt, Origin, State, TrialRecord
 from asktell.report.page import write_report
+from asktell.study.engine import Revision
 from asktell.study.study import engine_of
 from support import finish, need
 
@@ -42,14 +43,14 @@ class Page:
 
 def filled(f, count, variables=PLANE, **settings):
     study = Study(variables, seed=1, **settings)
-    ledger = engine_of(study).ledger
+    ledger = engine_of(study)._ledger
     space = ledger.problem.space
     points = space.from_unit(np.random.default_rng(0).random((count, space.dimension)))
     with ledger.transaction() as changes:
         for id, params in enumerate(map(space.to_params, points), 1):
             outputs = result if isinstance(result := f(**params), dict) else {"value": result}
-            changes.evaluations.append(
-                Evaluation(id, "complete", "search", params, outputs, arrival=id)
+            changes.records.append(
+                TrialRecord(id, State.COMPLETE, Origin.SEARCH, params, outputs, arrival=id)
             )
     return study
 
@@ -147,15 +148,14 @@ def test_the_front(tmp_path, names, plots):
     study = filled(lambda a, b: {"f": 1 - a + b, "g": -b}, 40, minimize=names)
     page = Page(study, tmp_path)
     assert len(page.figures("pareto-front")) == plots
-    assert len(page.traces("pareto-front")["front"]["x"]) == len(engine_of(study).standings.front())
+    assert len(page.traces("pareto-front")["front"]["x"]) == len(engine_of(study).leaders.front())
 
 
 def test_trials_from_before_the_variables_changed(tmp_path):
     before = {"a": (-1, 1), "kind": Choice(["p", "q", "r"])}
     engine = engine_of(study := filled(lambda a, kind: a, 40, before))
     after = {"a": {"low": 0.1, "high": 1, "log": True}, "kind": {"choices": ["p", "q"]}}
-    with engine.ledger.transaction() as changes:
-        engine.redefine(changes, engine.ledger.definition.revised({"variables": after}))
+    engine.revise(Revision(engine.definition.revised({"variables": after})))
     page = Page(study, tmp_path)
     assert page.figures("variables")[1]["layout"]["xaxis"]["ticktext"] == ["p", "q", "r (removed)"]
     assert page.traces("variables")["best"]["x"][0] >= 0.1
@@ -166,7 +166,7 @@ def test_attempts_share_rows_only_when_they_do_not_overlap(tmp_path):
     with Study(PLANE, strategy="de", path=tmp_path / "study.db") as study:
         ids = [study.ask().id for _ in range(3)]
         times = [("retry", 10.0, 20.0), ("retry", 15.0, 30.0), (None, None, None)]
-        with engine_of(study).ledger.transaction() as changes:
+        with engine_of(study)._ledger.transaction() as changes:
             for id, (outcome, start, end) in zip(ids, times, strict=True):
                 attempt = Attempt(f"job{id}", id, 1, "local", "runs", start or 25.0)
                 changes.attempts.append(

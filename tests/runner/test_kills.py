@@ -21,8 +21,8 @@ MOMENTS = {
     "amid the inputs": ("asktell.simulator.runfolder:RunFolder._write", "after", 10),
     "between commit and launch": ("asktell_adapters.local:LocalAdapter.submit", "before", 3),
     "between launch and its id": ("asktell_adapters.local:LocalAdapter.submit", "after", 3),
-    "between finish and commit": ("asktell.study.engine:Engine.tell", "before", 3),
-    "after a tell": ("asktell.study.engine:Engine.tell", "after", 3),
+    "between finish and commit": ("asktell.study.engine:Engine.end_run", "before", 3),
+    "after a tell": ("asktell.study.engine:Engine.end_run", "after", 3),
     "amid a folder's removal": ("asktell.simulator.runfolder:RunFolder._delete", "after", 3),
     "at the end of a folder's removal": ("pathlib:Path.rmdir", "before", 1),
 }

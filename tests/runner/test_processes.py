@@ -116,10 +116,21 @@ def test_a_retry_costs_no_budget_and_never_sees_the_earlier_output(project):
     assert len(project.lines("started")) == 4
 
 
-@pytest.mark.parametrize("fault", ["echo No licence", "kill -9 $$"])
-def test_retries_are_capped(project, fault):
-    script = f"if [ $2 = 1 ]; then {fault}; exit; fi\n" + RESULT
+def test_a_licence_outage_stops_the_study_and_blames_no_point(project):
+    script = '[ -e "$HOME_DIR/go" ] || { echo No licence; exit 1; }\n' + RESULT
     project.write(script, budget=2, simulator='retry_if = "licence"', run="retries = 2")
+    assert (
+        "3 attempts: retry_if matched: No licence"
+        in project.cli("run", "study.toml", ok=False).stderr
+    )
+    assert [trial.state for trial in project.trials()] == ["pending"]
+    project.release()
+    project.cli("resume", "study.db")
+    assert [trial.state for trial in project.trials()] == ["complete"] * 2
+
+
+def test_a_run_that_is_killed_every_time_fails(project):
+    project.write("if [ $2 = 1 ]; then kill -9 $$; fi\n" + RESULT, budget=2, run="retries = 2")
     project.cli("run", "study.toml")
     assert "in each of 3 attempts" in project.trials()[0].reason
     assert len(project.lines("started")) == 4

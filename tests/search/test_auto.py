@@ -98,8 +98,8 @@ def test_a_restart_finds_the_better_basin():
 
 def test_the_initial_design_shrinks_with_the_budget():
     def initial_design(budget):
-        ledger = engine_of(finish(Study([(0, 1)] * 10, budget=budget, seed=1))).ledger
-        return sum(evaluation.prediction is None for evaluation in ledger.evaluations)
+        records = engine_of(finish(Study([(0, 1)] * 10, budget=budget, seed=1))).records
+        return sum(record.prediction is None for record in records)
 
     assert initial_design(20) == 11 < initial_design(60)
 
@@ -132,7 +132,7 @@ def test_the_state_stops_growing():
     for x in np.random.default_rng(0).random((3000, 2)):
         study.add(x, sphere(x))
     study.ask()
-    assert len(str(engine_of(study)._proposer._strategy.state)) < 1500
+    assert len(str(engine_of(study)._asker._proposer._strategy.state)) < 1500
 
 
 def test_results_are_stored_while_a_proposal_is_being_made(tmp_path, monkeypatch):

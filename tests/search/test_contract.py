@@ -133,7 +133,7 @@ def test_the_state_is_plain_small_and_complete(strategy):
     """Long enough for every local search, with the strategy rebuilt from JSON after each result."""
 
     def rebuild():
-        proposer = engine_of(study)._proposer
+        proposer = engine_of(study)._asker._proposer
         text = json.dumps(proposer._strategy.state)
         sizes.append(len(text))
         proposer._strategy.state = json.loads(text)
@@ -147,7 +147,7 @@ def test_the_state_is_plain_small_and_complete(strategy):
 @pytest.mark.parametrize("strategy", FILTERED, ids=lambda spec: " ".join(map(str, spec.values())))
 def test_the_filter_predicts_and_drops(strategy):
     study = drive(Study(SQUARE, budget=80, seed=1, strategy=strategy), sphere, pending=1)
-    evaluations = engine_of(study).ledger.evaluations
+    evaluations = engine_of(study).records
     assert any(e.prediction is not None for e in evaluations)
     assert sum(e.filtered for e in evaluations) > 20
 

@@ -25,11 +25,11 @@ def xs(study):
 
 
 def memos(study):
-    return [evaluation.memo for evaluation in engine_of(study).ledger.evaluations]
+    return [evaluation.memo for evaluation in engine_of(study).records]
 
 
 def state(study):
-    return engine_of(study)._proposer._strategy.state
+    return engine_of(study)._asker._proposer._strategy.state
 
 
 @pytest.mark.parametrize(

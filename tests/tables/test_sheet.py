@@ -67,6 +67,6 @@ def test_the_decimal_mark_can_be_given(read):
 
 def test_a_long_list_in_a_cell_is_imported_as_a_list():
     curve = np.linspace(0, 1, 100_000).tolist()
-    names = Names(engine_of(Study({"x": (0, 1)}, minimize="v")).ledger.problem, {})
+    names = Names(engine_of(Study({"x": (0, 1)}, minimize="v"))._ledger.problem, {})
     good, bad = read_content(f'x,v,w\n0.5,"{json.dumps(curve)}","[1, 2]"\n0.5,[1,3\n', names)
     assert good.outputs == {"v": curve, "w": [1, 2]} and not bad.outputs

@@ -6,16 +6,17 @@ from pathlib import Path
 from asktell.report.page import constraints, curves, objectives, overview, running, variables
 from asktell.report.page.document import render
 from asktell.report.page.results import Results
-from asktell.study.engine import Engine
+from asktell.study.view import StudyView
 
 
-def write_report(engine: Engine, path: Path) -> None:
+def write_report(study: StudyView, path: Path) -> None:
     """Write the page. A reader of `path` sees the old report or the new one, never a part."""
-    with engine.ledger.lock:
-        results = Results(engine)
+    with study.unchanging():
+        results = Results(study)
         sections = {
             "Summary": overview.summary(results),
             "Best design": overview.best_design(results),
+            "Cases": overview.cases(results),
             "Curves": curves.best_against_start(results),
             "Pareto front": objectives.pareto_front(results),
             "Convergence": objectives.convergence(results),
@@ -27,7 +28,7 @@ def write_report(engine: Engine, path: Path) -> None:
             "Failures": running.failures(results),
             "Filter": running.filtering(results),
         }
-    page = render(engine.path.name if engine.path else "Study", sections)
+    page = render(study.path.name if study.path else "Study", sections)
     draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}")
     try:
         draft.write_text(page, encoding="utf-8", errors="replace")

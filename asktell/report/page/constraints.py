@@ -16,7 +16,7 @@ def margins(results: Results) -> list[Html]:
     constraints, total = results.problem.constraints, len(results.ids)
     if not constraints or not total:
         return []
-    best = results.front[0] if results.front else results.engine.standings.nearest()
+    best = results.front[0] if results.front else results.study.leaders.nearest()
     rooms = {constraint: _room(results, constraint) for constraint in constraints}
     counts = {constraint: int((room >= 0).sum()) for constraint, room in rooms.items()}
     cells = []

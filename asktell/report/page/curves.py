@@ -3,12 +3,11 @@
 import numpy as np
 
 from asktell.archive.curve import curves_in
-from asktell.archive.records import Evaluation
+from asktell.archive.records import State, TrialRecord
 from asktell.problem.space import Floats
 from asktell.report.page.charts import GREY, ORANGE, Spec, axis, chart, lines
 from asktell.report.page.markup import Html, note, tag
 from asktell.report.page.results import MOST_POINTS, Results, Rows
-from asktell.study.trial import State
 
 MOST_CURVES = 24
 DOTTED = 30  # points, up to which each is marked
@@ -16,14 +15,14 @@ ABSCISSA_NAMES = ("t", "time", "f", "freq", "frequency")
 
 
 def best_against_start(results: Results) -> list[Html]:
-    best = results.front[0] if results.front else results.engine.standings.nearest()
+    best = results.front[0] if results.front else results.study.leaders.nearest()
     if not best or not curves_in(best.outputs):
         return []
     _, _, runs = results.start()
     start = next((e for e in runs if e.state == State.COMPLETE and e.id != best.id), None)
     designs = [("start", start, GREY)] if start else []
     designs.append(("best" if results.front else "nearest", best, ORANGE))
-    arrays = [results.engine.ledger.arrays(curves_in(design.outputs)) for _, design, _ in designs]
+    arrays = [results.study.arrays(curves_in(design.outputs)) for _, design, _ in designs]
     along = _abscissas(results, best, arrays[-1])
     names = [name for name in arrays[-1] if name not in along.values()]
     charts = []
@@ -41,7 +40,7 @@ def best_against_start(results: Results) -> list[Html]:
     return [tag("div", *charts, kind="pair"), note(more)]
 
 
-def _abscissas(results: Results, best: Evaluation, arrays: dict[str, Floats]) -> dict[str, str]:
+def _abscissas(results: Results, best: TrialRecord, arrays: dict[str, Floats]) -> dict[str, str]:
     """For each curve, one as long that only rises and is either the same in other designs, as a
     sweep's frequencies are, or named like a time or a frequency."""
     others = [e for e in results.complete[:10] if e.params != best.params]

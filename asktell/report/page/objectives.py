@@ -25,7 +25,7 @@ def convergence(results: Results) -> list[Html]:
             y = objective.placed[np.r_[steps, steps[-1]]]
             traces.append(lines("best feasible so far", x, y, color=ORANGE, shape="hv"))
         charts.append(chart(traces, axis("trial"), objective.scale.axis()))
-    is_noisy = results.engine.ledger.definition.noise
+    is_noisy = results.study.definition.noise
     remarks = note(
         "The line follows single runs, so with noise it flatters." if is_noisy else "",
         thinned(len(rows), len(results.ids)),

@@ -2,18 +2,24 @@
 
 from typing import Any
 
+from asktell.archive.records import State
 from asktell.report import status
 from asktell.report.page.markup import Html, note, table, tag
 from asktell.report.page.results import Results
 from asktell.report.text import describe_warnings, number
-from asktell.study.standings import mean_of
-from asktell.study.trial import State
+from asktell.study.leaders import mean_of
 
 
 def summary(results: Results) -> list[Html]:
-    problem, definition = results.problem, results.engine.ledger.definition
-    facts = status.summarize(results.engine)
-    counts = {key: facts[key] for key in ("complete", "failed", "pending", "added") if facts[key]}
+    problem, definition = results.problem, results.study.definition
+    facts = status.summarize(results.study)
+    counts = {
+        key: facts[key]
+        for key in ("complete", "failed", "pending", "queued", "added")
+        if facts[key]
+    }
+    if facts["outdated"]:
+        counts["of an older model"] = facts["outdated"]
     if problem.constraints or definition.reshaped:
         counts["feasible"] = int(results.feasible.sum())
     budget = "" if definition.budget is None else f" of {definition.budget:,}"
@@ -36,15 +42,20 @@ def summary(results: Results) -> list[Html]:
 
 
 def best_design(results: Results) -> list[Html]:
-    engine, problem = results.engine, results.problem
-    if not (best := results.front[0] if results.front else engine.standings.nearest()):
+    study, problem = results.study, results.problem
+    if not (best := results.front[0] if results.front else study.leaders.nearest()):
         inside = " within the current bounds" if results.complete else ""
         return [tag("p", f"No trial{inside} has a result yet.")]
     start_title, start_params, start_runs = results.start()
     complete = [run for run in start_runs if run.state == State.COMPLETE]
     before, after = mean_of(complete).values if complete else {}, best.values
     header = [start_title, f"{'Best' if results.front else 'Nearest'} (trial {best.id})", "Change"]
-    names = dict.fromkeys([*problem.objectives, *problem.needs(best.outputs), *best.outputs])
+    own = (
+        sorted(best.outputs, key=lambda name: name.rpartition(".")[0])
+        if problem.cases.names
+        else []
+    )
+    names = dict.fromkeys([*problem.objectives, *own, *problem.needs(best.outputs), *best.outputs])
     outputs = [_row(name, (before | start_params).get(name), after[name]) for name in names]
     for constraint in problem.constraints:
         was, now = (
@@ -62,13 +73,26 @@ def best_design(results: Results) -> list[Html]:
         content.append(
             note(f"This is the end of the front that is best in {problem.objectives[0]}.")
         )
-    content += [tag("p", tag("b", line)) for line in describe_warnings(engine, results.front)]
+    content += [tag("p", tag("b", line)) for line in describe_warnings(study, results.front)]
     if not before:
         why = start_runs[-1].reason or "it is pending" if start_runs else "it has not been run"
         content.append(note(f"The design to compare with has no result: {why}."))
-    if engine.ledger.definition.noise and results.front:
+    if study.definition.noise and results.front:
         content.append(note("Outputs are means over the runs of each design."))
     return content
+
+
+def cases(results: Results) -> list[Html]:
+    problem, counts = results.problem, status.summarize(results.study).get("cases", {})
+    rows = [
+        [
+            case,
+            *(problem.cases.tables[case][key] for key in problem.cases.constants),
+            ", ".join(f"{n} {s}" for s, n in states.items()),
+        ]
+        for case, states in counts.items()
+    ]
+    return [table(["Case", *problem.cases.constants, "Runs"], rows)] if rows else []
 
 
 def _headline(results: Results) -> tuple[str, str]:
@@ -77,11 +101,11 @@ def _headline(results: Results) -> tuple[str, str]:
     name = f"best {results.objectives[0].name}"
     if not results.front:
         return name, "none yet"
-    best = results.engine.standings.summary(results.front[0])
+    best = results.study.leading_trial(results.front[0])
     if best.standard_error is not None:
         how = f"mean of {best.runs} runs, with its standard error"
         return f"{name} ({how})", f"{number(best.value)} ± {best.standard_error:.2g}"
-    is_noisy = results.engine.ledger.definition.noise
+    is_noisy = results.study.definition.noise
     return f"{name} (one run, unconfirmed)" if is_noisy else name, number(best.value)
 
 

@@ -5,13 +5,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from asktell.archive.records import Evaluation
+from asktell.archive.records import State, TrialRecord
 from asktell.problem.space import Floats
 from asktell.report.page import scales
 from asktell.report.page.charts import BLUE, GREY, ORANGE, Spec, dots, label
 from asktell.report.text import number
-from asktell.study.engine import Engine
-from asktell.study.trial import State
+from asktell.study.view import StudyView
 
 Rows = NDArray[np.intp]
 
@@ -24,17 +23,18 @@ def evenly(rows: Rows, limit: int) -> Rows:
 
 
 class Results:
-    def __init__(self, engine: Engine) -> None:
-        self.engine = engine
-        self.problem = problem = engine.ledger.problem
-        self.evaluations = engine.ledger.evaluations
-        self.front = engine.standings.front()
+    def __init__(self, study: StudyView) -> None:
+        self.study = study
+        self.problem = problem = study.problem
+        self.records = study.records
+        self.front = study.leaders.front()
         #: A row for each of these.
-        self.complete = complete = [e for e in self.evaluations if e.state == State.COMPLETE]
+        self.complete = complete = [e for e in self.records if e.state == State.COMPLETE]
         self.ids = np.array([e.id for e in complete], dtype=np.intp)
         self.feasible = np.array(
-            [engine.trial(e, with_curves=False).feasible for e in complete], dtype=bool
+            [study.trial(e, with_curves=False).feasible for e in complete], dtype=bool
         )
+        self.outdated = np.array([study.is_outdated(record) for record in complete], dtype=bool)
         self.leading = np.isin(self.ids, [leader.id for leader in self.front])
         self.columns: dict[str, Floats] = {}
         self.scales: dict[str, scales.Scale] = {}
@@ -62,25 +62,32 @@ class Results:
         kept = np.union1d(evenly(rows[self.leading], limit // 2), best)
         return np.union1d(kept, evenly(np.setdiff1d(rows, kept), limit - len(kept)))
 
-    def start(self) -> tuple[str, dict[str, Any], list[Evaluation]]:
+    def start(self) -> tuple[str, dict[str, Any], list[TrialRecord]]:
         """What to call the design to compare the best with, its variables, and its results."""
-        ledger, space = self.engine.ledger, self.problem.space
+        study, space = self.study, self.problem.space
         if not space.start:
-            first = self.evaluations[0]
-            return "First trial", first.params, ledger.at(first.params)
-        runs = ledger.at(space.start) or ledger.at(space.to_params(space.to_x(space.start)))
+            first = self.records[0]
+            return "First trial", first.params, study.at(first.params)
+        runs = study.at(space.start) or study.at(space.to_params(space.to_x(space.start)))
         if not runs:
             return "Start", space.start, []
         return f"Start (trial {runs[0].id})", runs[0].params, runs
 
     def hover(self, row: int) -> str:
         values = (f"{label(o.name)} = {number(o.values[row])}" for o in self.objectives)
-        return "<br>".join([f"trial {self.ids[row]}", *values])
+        return "<br>".join(
+            [f"trial {self.ids[row]}" + " (older model)" * int(self.outdated[row]), *values]
+        )
 
     def scatter(self, x: Floats, y: Floats, rows: Rows) -> list[Spec]:
         """Those `rows` of two whole columns, marked by their standing."""
         size, is_single = 6 if len(rows) < 400 else 4, len(self.objectives) == 1
         groups: list[tuple[str, NDArray[np.bool_], Spec]] = [
+            (
+                "older model",
+                self.outdated,
+                {"color": GREY, "size": size + 5, "symbol": "square-open"},
+            ),
             ("infeasible", ~self.feasible, {"color": GREY, "size": size, "symbol": "x"}),
             ("feasible", self.feasible, {"color": BLUE, "size": size, "opacity": 0.6}),
             (

@@ -9,10 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from asktell.archive.claim import is_claimed
 from asktell.report import text
 from asktell.report.page import scales
-from asktell.report.page.charts import BLUE, GREY, ORANGE, RED, axis, chart, dots, lines
+from asktell.report.page.charts import BLUE, GREY, ORANGE, RED, axis, chart, dots, label, lines
 from asktell.report.page.markup import Html, note, table, tag, thinned
 from asktell.report.page.results import MOST_POINTS, Results, evenly
 
@@ -26,6 +25,7 @@ class Span(NamedTuple):
     end: float
     trial: int
     outcome: str
+    case: str
 
 
 def timeline(results: Results) -> list[Html]:
@@ -52,7 +52,10 @@ def timeline(results: Results) -> list[Html]:
                 "y": [lanes[at] for at in own],
                 "width": 0.8,
                 "marker": {"color": color, "line": {"color": "white", "width": 0.3}},
-                "hovertext": [f"trial {bar.trial}: {bar.end - bar.start:.2f} s" for bar in bars],
+                "hovertext": [
+                    f"trial {bar.trial} {label(bar.case)}: {bar.end - bar.start:.2f} s"
+                    for bar in bars
+                ],
                 "hoverinfo": "text",
             }
         )
@@ -69,8 +72,8 @@ def timeline(results: Results) -> list[Html]:
 
 
 def failures(results: Results) -> list[Html]:
-    if not (groups := text.failure_groups(results.evaluations)):
-        return [tag("p", "No trial has failed.")] if results.evaluations else []
+    if not (groups := text.failure_groups(results.records)):
+        return [tag("p", "No trial has failed.")] if results.records else []
     rows = ([f"{count:,}", e.id, (e.reason or "")[:1000]] for count, e in groups[:MOST_GROUPS])
     rarer = f"These are the commonest {MOST_GROUPS} of {len(groups):,} groups."
     return [
@@ -83,12 +86,12 @@ def failures(results: Results) -> list[Html]:
 
 
 def filtering(results: Results) -> list[Html]:
-    dropped = sum(evaluation.filtered for evaluation in results.evaluations)
+    dropped = sum(record.filtered for record in results.records)
     predictions = np.array([e.prediction for e in results.complete], dtype=float)
     known = np.flatnonzero(np.isfinite(predictions))
     if not dropped and not known.size:
-        return [tag("p", "No trial point was dropped or predicted.")] if results.evaluations else []
-    spent = results.engine.ledger.spent
+        return [tag("p", "No trial point was dropped or predicted.")] if results.records else []
+    spent = results.study.spent
     count = f"{dropped:,} trial points were dropped without a run, and {spent:,} were handed out."
     if not known.size:
         return [tag("p", count)]
@@ -121,22 +124,25 @@ def filtering(results: Results) -> list[Html]:
 
 def _spans(results: Results) -> tuple[list[Span], str]:
     """What is still open ends now, or with no driver at the last thing that is known."""
-    times: list[tuple[float, float | None, int, str]] = []
-    if attempts := results.engine.ledger.attempts():
+    times: list[tuple[float, float | None, int, str, str]] = []
+    if attempts := results.study.attempts():
         meaning = "A bar is an attempt; an open one is drawn from when it was submitted."
         for attempt in attempts:
             start = attempt.started_at or attempt.created_at
             end = attempt.ended_at or (start if attempt.outcome else None)
-            times.append((start, end, attempt.evaluation, attempt.outcome or "open"))
+            times.append((start, end, attempt.trial, attempt.outcome or "open", attempt.case))
     else:
         meaning = "A bar is a trial, from its ask to its tell."
-        for e in results.evaluations:
+        for e in results.records:
             if e.asked_at is not None:
-                times.append((e.asked_at, e.told_at, e.id, str(e.state) if e.told_at else "open"))
-    path = results.engine.path
-    last = max((end or start for start, end, _, _ in times), default=0.0)
-    now = time.time() if path and is_claimed(path) else last
-    spans = [Span(start, max(start, end or now), id, how) for start, end, id, how in times]
+                times.append(
+                    (e.asked_at, e.told_at, e.id, str(e.state) if e.told_at else "open", "")
+                )
+    last = max((end or start for start, end, *_ in times), default=0.0)
+    now = time.time() if results.study.is_driven() else last
+    spans = [
+        Span(start, max(start, end or now), id, how, case) for start, end, id, how, case in times
+    ]
     return spans, meaning
 
 

@@ -3,34 +3,40 @@
 from collections.abc import Iterable
 from pathlib import Path
 
-from asktell.archive.records import Attempt
+from asktell.archive.records import Attempt, State
 from asktell.simulator.runfolder import RunFolder
 from asktell.simulator.simulator import Keep
-from asktell.study.engine import Engine
-from asktell.study.trial import State
+from asktell.study.view import StudyView
+
+CONTENDERS = 20  # noisy points whose folders stay until the study is over, since any may yet win
 
 
-class Tidier:
+class Retention:
     """A folder goes only once its result is committed, and only if it bears the attempt's name."""
 
-    def __init__(self, engine: Engine, home: Path, keep: Keep, attempts: Iterable[Attempt]) -> None:
-        self._engine, self._home, self._keep = engine, home, keep
+    def __init__(
+        self, study: StudyView, home: Path, keep: Keep, attempts: Iterable[Attempt]
+    ) -> None:
+        self._study, self._home, self._keep = study, home, keep
         self._candidates: dict[str, Attempt] = {}
         for attempt in attempts:
             self.note(attempt)
 
     def note(self, attempt: Attempt) -> None:
-        if self._keep != "all":
+        if self._keep != "all" and attempt.outcome:
             self._candidates[attempt.name] = attempt
 
     def tidy(self) -> None:
-        with self._engine.ledger.lock:
-            best = {e.id for e in self._engine.standings.front()} if self._keep == "best" else set()
+        study = self._study
+        with study.unchanging():
+            is_over = not study.pending and study.ending() is not None
+            most = 1 if is_over else CONTENDERS
+            best = study.leaders.contenders(most) if self._keep == "best" else set()
             finished = [
                 (attempt, state)
                 for attempt in list(self._candidates.values())
-                if (state := self._engine.evaluation(attempt.evaluation).state) != State.PENDING
-                and attempt.evaluation not in best
+                if (state := study.record(attempt.trial).state) != State.PENDING
+                and attempt.trial not in best
             ]
             for attempt, _ in finished:
                 del self._candidates[attempt.name]

@@ -9,12 +9,12 @@ from contextlib import suppress
 from queue import Empty, SimpleQueue
 from typing import Any
 
-from asktell.runner.control import TICK, Control
+from asktell.runner.stopper import TICK, Stopper
 
 
-class CallersThread:
-    def __init__(self, control: Control) -> None:
-        self._control = control
+class MainThread:
+    def __init__(self, stopper: Stopper) -> None:
+        self._stopper = stopper
         self._calls: SimpleQueue[tuple[Callable[[], Any], Future[Any]] | None] = SimpleQueue()
 
     def call(self, function: Callable[[], Any]) -> Any:
@@ -34,10 +34,10 @@ class CallersThread:
     def _serve(self, function: Callable[[], Any], outcome: Future[Any]) -> None:
         try:
             try:
-                self._control.is_blocked = True
+                self._stopper.is_blocked = True
                 result = function()
             finally:
-                self._control.is_blocked = False
+                self._stopper.is_blocked = False
         except BaseException as error:
             outcome.set_exception(error)
         else:

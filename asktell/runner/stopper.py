@@ -11,7 +11,7 @@ import anyio
 
 from asktell.errors import AsktellError
 
-TICK = 0.1  # seconds between looks at the control
+TICK = 0.1  # seconds between looks at the requests
 
 
 class Stop(IntEnum):
@@ -23,7 +23,7 @@ class Stop(IntEnum):
     DETACH = 3  # leave at once; resume picks up what runs
 
 
-class Control:
+class Stopper:
     """Plain attributes that the loop looks at, so signal handlers and threads can set them."""
 
     def __init__(self, first_interrupt: Stop = Stop.DRAIN) -> None:
@@ -44,10 +44,10 @@ class Control:
         self.error = self.error or error
         self.request(Stop.DRAIN, str(error).splitlines()[0])
 
-    async def sleep(self, seconds: float) -> None:
+    async def sleep(self, seconds: float, unless: Callable[[], bool] = bool) -> None:
         """Cut short by any request."""
         deadline = anyio.current_time() + seconds
-        while not self.stop and (left := deadline - anyio.current_time()) > 0:
+        while not (self.stop or unless()) and (left := deadline - anyio.current_time()) > 0:
             await anyio.sleep(min(left, TICK))
 
     @contextmanager

@@ -1,0 +1,119 @@
+"""`asktell check`."""
+
+import os
+import shlex
+import shutil
+import signal
+import textwrap
+from dataclasses import replace
+from pathlib import Path
+
+import anyio
+
+from asktell.archive.records import Attempt, AttemptOutcome, Outcome
+from asktell.cli.opening import load
+from asktell.cli.progress import messages_on_stderr
+from asktell.errors import AsktellError
+from asktell.report.text import describe_inputs, describe_outputs, headline, number
+from asktell.runner.adapter import Job, release
+from asktell.runner.driver import Driver
+from asktell.runner.stopper import Stop, Stopper
+from asktell.simulator.outputs import matching_files
+from asktell.simulator.runfolder import SCRIPT, RunFolder
+from asktell.simulator.simulation import Simulation
+from asktell.study.engine import Engine
+from asktell.tables import text
+from asktell.tables.reading import Source
+
+SHOWN_LINES = 20
+SHOWN_LINES_OF_A_CASE = 4  # of what a case printed, if it went well
+
+
+def check(path: Path) -> None:
+    """Runs the point as a throwaway study of one trial, so that it takes the very path a run does."""
+    setup, _ = load(path, None, None)
+    scratch, problem = path.with_suffix(".check").absolute(), setup.definition.problem()
+    print(f"{path} is valid. Running one point in {scratch.name}")
+    for remark in setup.simulation.near_misses():
+        print(f"Note: {remark}")
+    if preview := getattr(setup.adapter, "preview", None):
+        job = Job("asktell-1-name", scratch / "0001", scratch / "0001" / SCRIPT)
+        print(f"\nJob script\n{textwrap.indent(preview(job), '  ')}", flush=True)
+    if (scratch / "check.db").exists():
+        shutil.rmtree(scratch)
+    scratch.mkdir(exist_ok=True)
+    engine = Engine.create_or_open(
+        scratch / "check.db", replace(setup.definition, budget=1, stop={})
+    )
+    if not problem.space.start and not problem.broken(problem.space.centre()):
+        engine.enqueue(problem.space.centre())
+    once = replace(setup, options=replace(setup.options, retries=0, max_failures=None))
+    stopper = Stopper(first_interrupt=Stop.CANCEL)
+    try:
+        with messages_on_stderr(), stopper.handling(signal.SIGINT):
+            anyio.run(Driver(engine, stopper).run_simulator, once, None, scratch.name)
+    except AsktellError:
+        if not any(
+            attempt.started_at or attempt.outcome == AttemptOutcome.FAILED
+            for attempt in engine.attempts()
+        ):
+            raise
+    finally:
+        release(setup.adapter)
+    if not engine.records or stopper.signal:
+        ending = engine.ending()
+        raise AsktellError(ending.reason if ending and not engine.records else "interrupted")
+    _show(engine, setup.simulation)
+
+
+def _show(engine: Engine, simulation: Simulation) -> None:
+    record, cases = engine.record(1), engine.problem.cases.names or [""]
+    attempts = sorted(engine.attempts(), key=lambda attempt: cases.index(attempt.case))
+    print(f"\nPoint\n{describe_inputs(engine.problem, record)}")
+    # What went wrong comes last, next to the message.
+    for attempt in sorted(attempts, key=lambda attempt: attempt.reason is not None):
+        if attempt.outcome != AttemptOutcome.CANCELLED:
+            _show_run(engine, simulation, attempt)
+    if culprit := next((attempt for attempt in attempts if attempt.reason), None):
+        advice = _how_to_write(simulation, culprit) if record.failure == Outcome.UNREADABLE else ""
+        raise AsktellError(f"the run failed: {record.reason or culprit.reason}{advice}")
+    print(f"\nRead\n{describe_outputs(engine, record, attempts)}")
+    for name, fields in (attempts[0].sources or {}).items():
+        if (source := Source(**fields)).of_all_tables is not None:
+            print(
+                f"Note: {name} comes from table {source.table} of {source.tables} alone. With "
+                f'tables = "all" it would be {number(source.of_all_tables)}.'
+            )
+    if record.failure:
+        raise AsktellError(f"the run failed: {record.reason}")
+    print(f"\nResult: {headline(engine.problem, record)}")
+
+
+def _show_run(engine: Engine, simulation: Simulation, attempt: Attempt) -> None:
+    trial, folder = engine.trial(engine.record(1)), RunFolder(simulation.home / attempt.folder)
+    if attempt.case:
+        constants = engine.problem.cases.tables[attempt.case].items()
+        print(f"\nCase {attempt.case}: {', '.join(f'{k} = {number(v)}' for k, v in constants)}")
+    if not folder.belongs_to(attempt.name):
+        return
+    for name, lines in simulation.filled_lines(trial, attempt.case, folder.path).items():
+        print(f"\nWritten: {attempt.folder}/{name}")
+        for line_number, line in lines[:SHOWN_LINES]:
+            print(f"  {line_number:4} | {text.printable(line)}")
+    print("\nRan")
+    for step in simulation.commands(trial, attempt.case, folder.path):
+        print(textwrap.indent(str(step), "  "))
+    if attempt.started_at and attempt.ended_at:
+        print(f"  in {number(round(attempt.ended_at - attempt.started_at, 2))} s")
+    count = SHOWN_LINES_OF_A_CASE if attempt.case and not attempt.reason else SHOWN_LINES
+    print(f"\n{folder.last_words(count) or 'It printed nothing.'}")
+
+
+def _how_to_write(simulation: Simulation, attempt: Attempt) -> str:
+    folder = simulation.home / attempt.folder
+    for name, rule in simulation.plan.read.items():
+        if name not in (attempt.sources or {}):
+            found = matching_files(folder, rule.file)
+            file = shlex.quote(os.path.relpath(found[-1] if found else folder / "FILE"))
+            return f"\nTo have a rule written for a number that you see: asktell rule {file} VALUE"
+    return ""

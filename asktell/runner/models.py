@@ -1,0 +1,78 @@
+"""Versions of the model: the templates, commands and files that turn a design into inputs."""
+
+import shlex
+from dataclasses import replace
+from pathlib import Path
+
+from asktell.archive.records import NO_CASE, TrialRecord
+from asktell.errors import InputError
+from asktell.runner.setup import Setup
+from asktell.simulator import inputs
+from asktell.simulator.writing import InputWriter
+from asktell.study.documents import Model
+from asktell.study.view import StudyView
+
+
+def versioned(
+    study: StudyView, setup: Setup, is_used: bool
+) -> tuple[int, dict[int, Model], list[str]]:
+    """The version of the model that `setup` has, all other versions, and what has been edited.
+
+    An edit that is undone gets its old version back. One before any run needs no new version.
+    """
+    version, older = study.definition.model, study.older_models
+    if not study.simulator:
+        return version, older, []
+    stored = Model(study.simulator, study.definition.derived, study.definition.cases)
+    edits = _edits(stored, setup)
+    if not edits or not is_used:
+        return version, older, edits
+    older[version] = stored
+    version = next((v for v, model in older.items() if not _edits(model, setup)), max(older) + 1)
+    older.pop(version, None)
+    return version, older, edits
+
+
+def write_inputs(study: StudyView, record: TrialRecord, folder: Path) -> list[str]:
+    """Write a trial's input files as its own model made them. Returns what to tell the user."""
+    if not study.simulator or not study.path:
+        raise InputError("the study has no simulator, and so no input files")
+    definition, trial, said = study.definition, study.trial(record, with_curves=False), []
+    home = study.path.parent
+    models = study.older_models | {
+        definition.model: Model(study.simulator, definition.derived, definition.cases)
+    }
+    versions = {run.case: run.model for run in record.runs}
+    for case in list(definition.cases) or [NO_CASE]:
+        model = models.get(versions.get(case, record.model), models[definition.model])
+        own = replace(definition, derived=model.derived, cases=model.cases, constraints=[])
+        writer, place = InputWriter(model.simulator, own.problem(), home), folder / case
+        now = inputs.hashes(writer.simulator, home)
+        said += [
+            f"Warning: {name} has been edited since the run. This is today's."
+            for name in inputs.changes(model.simulator, model.simulator | now)
+        ]
+        writer.write_inputs(place.absolute(), trial, case)
+        environment = writer.environment(trial, case, place.absolute())
+        said.append(f"Wrote the inputs to {place}, to be run with:")
+        said += [f"  export {key}={shlex.quote(value)}" for key, value in environment.items()]
+        said += [f"  {step}" for step in writer.commands(trial, case, place.absolute())]
+    return said
+
+
+def _edits(model: Model, setup: Setup) -> list[str]:
+    """Those that may alter a result. A weight, which reaches no input, is not among them."""
+    new, used = setup.definition, setup.simulation.used_inputs
+    changed = inputs.changes(model.simulator, setup.snapshot)
+    edits = [key for key in changed if key not in (*inputs.READING, *inputs.HARMLESS)]
+    edits += [
+        f"the derived input {name}"
+        for name, text in new.derived.items()
+        if name in used and text.replace(" ", "") != model.derived.get(name, text).replace(" ", "")
+    ]
+    return edits + [
+        f"{key} in case {case}"
+        for case, table in new.cases.items()
+        for key, value in table.items()
+        if key in used and model.cases.get(case, {}).get(key, value) != value
+    ]

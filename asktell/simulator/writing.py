@@ -1,0 +1,125 @@
+"""Writing the input files, the commands and the environment of one run."""
+
+import os
+import sys
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from asktell.errors import located
+from asktell.problem.problem import Problem
+from asktell.problem.variables import Value
+from asktell.simulator.protocols import convention
+from asktell.simulator.runfolder import copy_input
+from asktell.simulator.simulator import Command, Simulator, place_of
+from asktell.simulator.template import Template
+from asktell.study.trial import Trial
+
+DIGITS = 12  # keeps every number within 20 characters, beyond which CalculiX silently cuts
+
+
+class InputWriter:
+    def __init__(self, snapshot: Mapping[str, Any], problem: Problem, home: Path) -> None:
+        self.simulator = simulator = Simulator(**snapshot["settings"])
+        self.problem, self.home = problem, home.absolute()
+        self._sources = snapshot["templates"]
+        #: Every text with placeholders, and what to call it in a message.
+        self.templates: list[tuple[str, Template]] = []
+        self._files = {
+            n: self._template(f"template {n!r}", s["text"]) for n, s in self._sources.items()
+        }
+        self._steps = [[self._template("command", w) for w in s.words] for s in simulator.all_steps]
+        self._env = {k: self._template(f"env {k}", str(v)) for k, v in simulator.env.items()}
+        named = () if problem.cases.names else [*simulator.outputs, *simulator.responses]
+        needed = problem.needs(named)
+        plain = (name.rpartition(".")[0] if problem.cases.names else name for name in needed)
+        unread = [name for name in dict.fromkeys(plain) if name not in simulator.outputs]
+        #: The outputs that a Dakota or NOMAD wrapper returns.
+        self.responses = list(simulator.responses or unread) if simulator.protocol else []
+        self.convention = convention(simulator, problem.space.variables, self.responses)
+        placed = {p.name for _, template in self.templates for p in template.placeholders}
+        #: The names that reach the simulator, directly or through a derived input.
+        self.used_inputs = problem.derived.sources(placed)
+
+    def write_inputs(self, path: Path, trial: Trial, case: str, stale: Sequence[str] = ()) -> None:
+        """The `stale` files are outputs, which must not come in with a copied folder."""
+        simulator, values = self.simulator, self._values(trial, case, path)
+        path.mkdir(parents=True, exist_ok=True)
+        for source in simulator.copy:
+            copy_input(self.home / source, path / place_of(source))
+        for source in simulator.link:
+            link = path / place_of(source)
+            link.parent.mkdir(parents=True, exist_ok=True)
+            # A relative link still holds after the study's folder is moved.
+            target = (self.home / source).resolve()
+            inside = target.is_relative_to(self.home.resolve())
+            link.symlink_to(os.path.relpath(target, link.parent.resolve()) if inside else target)
+        for name in stale:
+            (path / name).unlink(missing_ok=True)
+        for name, template in self._files.items():
+            stored, file = self._sources[name], path / name
+            file.parent.mkdir(parents=True, exist_ok=True)
+            file.write_bytes(template.render(values).encode(stored["encoding"], "surrogateescape"))
+            if stored["executable"]:
+                file.chmod(file.stat().st_mode | 0o111)
+        if self.convention:
+            (path / self.convention.inputs).parent.mkdir(parents=True, exist_ok=True)
+            (path / self.convention.inputs).write_text(self.convention.write(trial), "utf-8")
+
+    def commands(self, trial: Trial, case: str, folder: Path) -> list[Command]:
+        values, commands = self._values(trial, case, folder), []
+        for templates, (_, place) in zip(self._steps, self.simulator.all_steps, strict=True):
+            words = [word.render(values) for word in templates]
+            if self.convention:  # whose commands name files in the study's folder
+                words = self.convention.command([self.locate(word, place) for word in words])
+            elif "/" in words[0]:
+                words[0] = self.locate(words[0], place)
+            commands.append(Command(words, place))
+        return commands
+
+    def environment(self, trial: Trial, case: str, folder: Path) -> dict[str, str]:
+        values = self._values(trial, case, folder)
+        own = {key: template.render(values) for key, template in self._env.items()}
+        return own | (self.convention.environment() if self.convention else {})
+
+    def filled_lines(
+        self, trial: Trial, case: str, folder: Path
+    ) -> dict[str, list[tuple[int, str]]]:
+        """For each template, the numbered lines that differ once the point is filled in."""
+        values, filled = self._values(trial, case, folder), {}
+        for name, template in self._files.items():
+            before, after = self._sources[name]["text"], template.render(values)
+            pairs = zip(before.splitlines(), after.splitlines(), strict=False)
+            filled[name] = [(n, new) for n, (old, new) in enumerate(pairs, 1) if old != new]
+        if self.convention:
+            lines = self.convention.write(trial).splitlines()
+            filled[self.convention.inputs] = list(enumerate(lines, 1))
+        return filled
+
+    def locate(self, name: str, folder: str = ".") -> str:
+        """A program or stdin that is not put in the run's folder may lie in the study's."""
+        if not self.simulator.is_staged(f"{folder}/{name}") and os.path.isfile(self.home / name):
+            return str(self.home / name)
+        return name
+
+    def _template(self, where: str, content: str) -> Template:
+        problem = self.problem
+        names = [*problem.given, *problem.derived.formulas]
+        with located(where):
+            made = Template(content, names, self.simulator.delimiters, problem.derived.formulas)
+        self.templates.append((where, made))
+        return made
+
+    def _values(self, trial: Trial, case: str, folder: Path) -> dict[str, Value]:
+        values = self.problem.inputs_of(trial.params, case)
+        for name in self.problem.derived.formulas:
+            if isinstance(values.get(name), float):
+                values[name] = float(f"{values[name]:.{DIGITS}g}")
+        return values | {
+            "asktell.id": trial.id,
+            "asktell.seed": trial.seed,
+            "asktell.case": case,
+            "asktell.study_dir": str(self.home),
+            "asktell.run_dir": str(folder),
+            "asktell.python": sys.executable,
+        }

@@ -1,0 +1,92 @@
+"""Handing out the next trial: the start, then the user's queue, then what the search proposes."""
+
+import math
+import threading
+import time
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+from asktell.archive.records import Origin, State, TrialRecord
+from asktell.problem.space import Params
+from asktell.study.documents import Document, Ending
+from asktell.study.ledger import Ledger
+
+if TYPE_CHECKING:
+    from asktell.study.proposer import Proposer
+
+
+class Asker:
+    def __init__(self, ledger: Ledger, ending: Callable[[], Ending | None]) -> None:
+        self._ledger, self._ending = ledger, ending
+        self._asking = threading.Lock()
+        self._proposer: Proposer | None = None
+
+    def ask(self) -> TrialRecord | None:
+        """The proposal is made outside any transaction, and made again if another ask got in."""
+        ledger = self._ledger
+        ledger.check_writable()
+        with self._asking:
+            while True:
+                with ledger.lock:
+                    ledger.refresh()
+                    if self._ending():
+                        return None
+                    proposer, basis = self._current_proposer(), self._basis()
+                    start = ledger.problem.space.start
+                    enqueued = (start and ledger.as_untried(start)) or next(ledger.waiting(), None)
+                proposer.stored = {}  # matches no stored state, should the next lines be cut short
+                drafted = self._draft(basis[0] + 1, enqueued, proposer)
+                with ledger.transaction() as changes:
+                    if basis != self._basis():
+                        continue
+                    changes.documents[Document.SEARCH] = state = proposer.state()
+                    if isinstance(drafted, Ending):
+                        changes.documents[Document.ENDING] = drafted.kind
+                        changes.documents[Document.ENDED] = drafted.reason
+                    else:
+                        changes.records.append(drafted)
+                proposer.stored = state
+                return None if isinstance(drafted, Ending) else drafted
+
+    def _current_proposer(self) -> "Proposer":
+        from asktell.study.proposer import Proposer  # brings in SciPy, which readers do without
+
+        ledger = self._ledger
+        if self._proposer is None or self._proposer.rebuilds != ledger.rebuilds:
+            self._proposer = Proposer(ledger)
+        elif self._proposer.stored is not ledger.documents.get(Document.SEARCH):
+            self._proposer.restore(ledger)
+        proposer, self._proposer = self._proposer, None  # half caught up, it must not be reused
+        proposer.catch_up(ledger)
+        self._proposer = proposer
+        return proposer
+
+    def _basis(self) -> tuple[int, int, int]:
+        """What a proposal rests on. Results that arrive meanwhile simply count as later."""
+        return len(self._ledger.records), self._ledger.rebuilds, len(self._ledger.queue)
+
+    def _draft(
+        self, id: int, enqueued: Params | None, proposer: "Proposer"
+    ) -> TrialRecord | Ending:
+        if enqueued:
+            return TrialRecord(
+                id, State.PENDING, Origin.ENQUEUED, enqueued, {}, asked_at=time.time()
+            )
+        if isinstance(found := proposer.propose(), Ending):
+            return found
+        params, proposal = found
+        prediction = proposal.prediction
+        if prediction is not None:
+            sign = float(self._ledger.problem.signs[0])
+            prediction = sign * prediction if math.isfinite(prediction) else None
+        return TrialRecord(
+            id,
+            State.PENDING,
+            Origin.SEARCH,
+            params,
+            {},
+            prediction=prediction,
+            filtered=proposal.filtered,
+            memo=proposal.memo,
+            asked_at=time.time(),
+        )

@@ -1,0 +1,47 @@
+"""What a study stores besides its trials."""
+
+from enum import StrEnum
+from typing import Any, NamedTuple
+
+
+class Document(StrEnum):
+    DEFINITION = "definition"
+    SIMULATOR = "simulator"
+    RUN = "run"
+    MODELS = "older models"
+    SEARCH = "search"
+    DRIVER = "driver"
+    STOP = "stop"
+    #: The reason and the kind of an `Ending` that the search has come to.
+    ENDED = "ended"
+    ENDING = "ending"
+    BUDGET_IN_FILE = "budget in file"
+    #: Only format 1 kept the queue here.
+    QUEUE = "queue"
+
+
+class Driver(NamedTuple):
+    pid: int
+    host: str
+    since: float
+
+
+class Model(NamedTuple):
+    """One version of all that turns a design into the simulator's inputs."""
+
+    simulator: dict[str, Any]
+    derived: dict[str, str]
+    cases: dict[str, dict[str, Any]]
+
+
+class EndingKind(StrEnum):
+    BUDGET = "budget"
+    TARGET = "target"
+    TIME = "time"
+    CONVERGED = "converged"
+    EXHAUSTED = "exhausted"
+
+
+class Ending(NamedTuple):
+    kind: EndingKind
+    reason: str

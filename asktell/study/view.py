@@ -1,0 +1,220 @@
+"""What can be asked of a study without changing it."""
+
+import copy
+import time
+from collections.abc import Sequence, Set
+from contextlib import AbstractContextManager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from asktell.archive.claim import is_claimed
+from asktell.archive.curve import curves_in
+from asktell.archive.records import NO_CASE, Attempt, Outcome, State, TrialRecord
+from asktell.errors import InputError
+from asktell.problem.problem import Problem
+from asktell.problem.space import Params
+from asktell.settings import seconds
+from asktell.study.counts import unusual_counts
+from asktell.study.definition import Definition
+from asktell.study.documents import Document, Driver, Ending, EndingKind, Model
+from asktell.study.leaders import Leaders
+from asktell.study.ledger import Ledger
+from asktell.study.trial import Trial
+
+SURE_AFTER = 3  # runs of a noisy point, before its mean counts as reaching the target
+
+
+class StudyView:
+    """It shows the study as of the last `refresh` or write, and each answer costs no query.
+
+    Only `attempts`, `arrays`, `with_data` and `trial` read the file.
+    """
+
+    def __init__(self, ledger: Ledger) -> None:
+        self._ledger = ledger
+        self._opened_at = time.monotonic()
+        self.leaders = Leaders(ledger)
+
+    def refresh(self) -> None:
+        """Catch up with what other handles have written."""
+        self._ledger.refresh()
+
+    def close(self) -> None:
+        self._ledger.close()
+
+    def unchanging(self) -> AbstractContextManager[Any]:
+        """Inside, no other thread alters what this handle shows."""
+        return self._ledger.lock
+
+    @property
+    def path(self) -> Path | None:
+        return self._ledger.archive.path if self._ledger.archive else None
+
+    @property
+    def definition(self) -> Definition:
+        return self._ledger.definition
+
+    @property
+    def problem(self) -> Problem:
+        return self._ledger.problem
+
+    @property
+    def records(self) -> Sequence[TrialRecord]:
+        """Every trial, by id."""
+        return self._ledger.records
+
+    @property
+    def pending(self) -> Set[int]:
+        return self._ledger.pending
+
+    @property
+    def spent(self) -> int:
+        """The trials that count against the budget."""
+        return self._ledger.spent
+
+    @property
+    def simulator(self) -> dict[str, Any] | None:
+        """Its snapshot, or None for a study that is only asked and told."""
+        return self._ledger.documents.get(Document.SIMULATOR)
+
+    @property
+    def run_settings(self) -> dict[str, Any]:
+        """The `[run]` table."""
+        return self._ledger.documents.get(Document.RUN) or {}
+
+    @property
+    def older_models(self) -> dict[int, Model]:
+        stored = self._ledger.documents.get(Document.MODELS) or {}
+        return {int(version): Model(**model) for version, model in stored.items()}
+
+    @property
+    def requested_stop(self) -> str | None:
+        """The name of the `Stop` that `asktell stop` has asked of the driver."""
+        return self._ledger.documents.get(Document.STOP)
+
+    @property
+    def last_driver(self) -> Driver | None:
+        stored = self._ledger.documents.get(Document.DRIVER)
+        return Driver(**stored) if stored else None
+
+    def is_driven(self) -> bool:
+        return self.path is not None and is_claimed(self.path)
+
+    def record(self, id: Any) -> TrialRecord:
+        count = len(self.records)
+        if isinstance(id, bool) or not hasattr(id, "__index__"):
+            raise InputError(f"expected a trial or its id, not {id!r}")
+        if not 1 <= int(id) <= count:
+            known = f"ids run from 1 to {count}" if count else "none has been handed out yet"
+            raise InputError(f"there is no trial {id}; {known}")
+        return self.records[int(id) - 1]
+
+    def at(self, params: Params) -> list[TrialRecord]:
+        """The trials of this point."""
+        with self._ledger.lock:
+            return self._ledger.at(params)
+
+    def queued(self) -> list[Params]:
+        """The points that wait to be handed out, in their order."""
+        with self._ledger.lock:
+            return list(self._ledger.waiting())
+
+    def attempts(self, trial: int | None = None, *, only_open: bool = False) -> list[Attempt]:
+        return self._ledger.attempts(trial, only_open=only_open)
+
+    def arrays(self, outputs: dict[str, Any]) -> dict[str, Any]:
+        """The outputs, with each curve as an array."""
+        return self._ledger.arrays(outputs)
+
+    def with_data(self, outputs: dict[str, Any]) -> dict[str, Any]:
+        """The outputs, with each curve holding its values, so that they can be judged again."""
+        arrays = self.arrays(curves := curves_in(outputs))
+        return outputs | {name: replace(curve, data=arrays[name]) for name, curve in curves.items()}
+
+    def missing_cases(self, record: TrialRecord) -> list[str]:
+        """The runs that a trial still needs."""
+        if record.state != State.PENDING:
+            return []
+        done = {run.case for run in record.runs if run.outcome == Outcome.COMPLETE}
+        return [case for case in self.problem.cases.names or [NO_CASE] if case not in done]
+
+    def is_outdated(self, record: TrialRecord) -> bool:
+        """Whether its result was made, wholly or in part, with other inputs than today's."""
+        return record.state != State.PENDING and record.models != {self.definition.model}
+
+    def trial(self, record: TrialRecord, *, with_curves: bool = True) -> Trial:
+        """Without `with_curves` nothing is read from the file, and a curve stays a summary."""
+        problem, params = self.problem, record.params
+        outputs = {
+            name: copy.deepcopy(value) if type(value) in (list, dict) else value
+            for name, value in record.outputs.items()
+        }
+        if with_curves and (curves := curves_in(outputs)):
+            for name, array in self.arrays(curves).items():
+                outputs[name] = array.astype(int if curves[name].is_whole else float).tolist()
+        is_complete = record.state == State.COMPLETE
+        values, x = record.values, problem.space.to_x(params)
+        is_inside = not self.definition.reshaped or bool(problem.space.contains(x))
+        is_single = len(problem.objectives) == 1
+        return Trial(
+            id=record.id,
+            params=dict(params),
+            x=x,
+            state=record.state,
+            value=values[problem.objectives[0]] if is_complete and is_single else None,
+            outputs=problem.cases.gathered(outputs, list),
+            reason=record.reason,
+            feasible=is_complete
+            and is_inside
+            and not (problem.constraints and problem.broken(values)),
+            seed=self.definition.seed_of(record.id),
+            derived=problem.derived.of(params),
+            outdated=self.is_outdated(record),
+        )
+
+    def leading_trial(self, leader: TrialRecord, *, with_curves: bool = True) -> Trial:
+        """A member of the front as a trial, which with noise says how sure its mean is."""
+        trial = self.trial(leader, with_curves=with_curves)
+        if not self.definition.noise:
+            return trial
+        runs, error = self.leaders.precision(leader)
+        return replace(trial, runs=runs, standard_error=None if trial.value is None else error)
+
+    def warnings(self, records: Sequence[TrialRecord]) -> list[str]:
+        """What must be said wherever these trials are shown as the best."""
+        with self._ledger.lock:
+            found = unusual_counts(records, self.records)
+        return found + [
+            f"trial {record.id} was run with an older model (version {min(record.models)}; the "
+            f"simulator's inputs are now at version {self.definition.model}). "
+            + (
+                f"Trial {record.replaced_by} replaces it"
+                if record.replaced_by
+                else f"To run it again, resume with --rerun {record.id}"
+            )
+            for record in records
+            if self.is_outdated(record)
+        ]
+
+    def ending(self) -> Ending | None:
+        """Why nothing more will be handed out."""
+        ledger, definition = self._ledger, self.definition
+        if (target := definition.stop.get("target")) is not None:
+            for leader in self.leaders.front():
+                best = self.leading_trial(leader, with_curves=False)
+                is_sure = best.runs >= SURE_AFTER or not definition.noise
+                if is_sure and self.problem.signs[0] * (best.value - target) <= 0:
+                    return Ending(EndingKind.TARGET, f"the target of {target:g} is reached")
+        if definition.budget is not None and ledger.spent >= definition.budget:
+            return Ending(EndingKind.BUDGET, f"the budget of {definition.budget} trials is spent")
+        if (limit := definition.stop.get("time")) is not None and not ledger.readonly:
+            allowed = seconds("time", limit)
+            if time.monotonic() - self._opened_at >= allowed:
+                return Ending(EndingKind.TIME, f"the time limit of {allowed:g} s is up")
+        if not (reason := ledger.documents.get(Document.ENDED)):
+            return None
+        with ledger.lock:
+            if next(ledger.waiting(), None):  # the search is over, but the user has more to try
+                return None
+        return Ending(EndingKind(ledger.documents.get(Document.ENDING) or "converged"), reason)
