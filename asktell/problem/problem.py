@@ -202,12 +202,12 @@ class Problem:
 
     def broken(self, values: Mapping[str, Any]) -> list[Constraint]:
         """Of the constraints that `values` suffice to check, those that do not hold."""
-        values = self.completed(values)
+        known = self.completed(values)
         return [
             constraint
             for constraint in self.constraints
-            if constraint.names <= values.keys()
-            and not any(isinstance(values[name], str) for name in constraint.names)
+            if constraint.names <= known.keys()
+            and not any(isinstance(known[name], str) for name in constraint.names)
             and not all(margin <= 0 for margin in self.margins(constraint, values))
         ]
 

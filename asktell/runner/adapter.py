@@ -52,7 +52,7 @@ class Adapter(Protocol):
     """Starts job scripts somewhere. The methods may block, and are called from worker threads.
 
     It may also have `preview(job) -> str` for `asktell check`, `call(function) -> Future` to run
-    Python objectives, and `close()`.
+    Python objectives, `close()`, and `keywords`: what it was made with, which is stored for resume.
     """
 
     @property

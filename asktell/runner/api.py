@@ -38,27 +38,35 @@ def run(
 ) -> None:
     """Run trials until the study is done. Calling it again continues the study.
 
-    ```python
-    import asktell
+    Parameters
+    ----------
+    study
+        The study to run. For a `Simulator` it needs a `path`.
+    objective
+        A `Simulator`, or a function, plain or async. A function takes the variables as keywords or
+        as one dict, and returns what `Study.tell` takes. It also gets `seed` and the derived
+        inputs, if it requires them. An exception fails the trial.
+    workers
+        How many runs are made at once. A plain function is then called from threads.
+    adapter
+        Where the runs are made: a name such as "slurm", an adapter, a
+        `concurrent.futures.Executor` or a Dask client.
+    **options
+        The other keys of a study file's `[run]`, such as `retries`.
 
-    study = asktell.Study({"width": (1.0, 5.0), "height": (1.0, 5.0)}, budget=20)
-    asktell.run(study, lambda width, height: (width - 2) ** 2 + height, workers=2)
-    print(study.best.params)
-    ```
+    Raises
+    ------
+    KeyboardInterrupt
+        After Ctrl-C, which waits for what is running. A second one cancels it.
+    AsktellError
+        If many runs in a row fail, or the simulator cannot be run.
 
-    Args:
-        study: The study to run. For a `Simulator` it needs a `path`.
-        objective: A `Simulator`, or a function, plain or async. A function takes the variables as
-            keywords or as one dict, and returns what `Study.tell` takes. It also gets `seed` and
-            the derived inputs, if it requires them. An exception fails the trial.
-        workers: How many runs are made at once. A plain function is then called from threads.
-        adapter: Where the runs are made: a name such as "slurm", an adapter, a
-            `concurrent.futures.Executor` or a Dask client.
-        **options: The other keys of a study file's `[run]`, such as `retries`.
-
-    Raises:
-        KeyboardInterrupt: After Ctrl-C, which waits for what is running. A second one cancels it.
-        AsktellError: If many runs in a row fail, or the simulator cannot be run.
+    Examples
+    --------
+    >>> study = asktell.Study({"width": (1.0, 5.0), "height": (1.0, 5.0)}, budget=20)
+    >>> asktell.run(study, lambda width, height: (width - 2) ** 2 + height, workers=2)
+    >>> print(study.best.params)
+    {'width': ..., 'height': ...}
     """
     stopper = Stopper()
     main_thread, is_in_loop = MainThread(stopper), _is_loop_running()  # as in a notebook
@@ -95,18 +103,12 @@ async def run_async(
 
     Cancelling it leaves a simulator's jobs for the next call to pick up.
 
-    ```python
-    import asyncio
-
-    import asktell
-
-
-    async def simulate(width):
-        return (width - 2) ** 2
-
-
-    asyncio.run(asktell.run_async(asktell.Study({"width": (1.0, 5.0)}, budget=10), simulate))
-    ```
+    Examples
+    --------
+    >>> import asyncio
+    >>> async def simulate(width):
+    ...     return (width - 2) ** 2
+    >>> asyncio.run(asktell.run_async(asktell.Study({"width": (1.0, 5.0)}, budget=10), simulate))
     """
     run = options | {"workers": workers}
     await _drive(engine_of(study), objective, adapter, run, Stopper(), None)
@@ -131,7 +133,7 @@ async def _drive(
     driver = Driver(engine, stopper)
     with driver.claimed(), ExitStack() as stack:
         if not isinstance(adapter, str):
-            if stored := getattr(adapter, "options", None):  # so that resume makes its like
+            if stored := getattr(adapter, "keywords", None):  # so that resume makes its like
                 run[adapter.name] = dict(stored)
         elif adapter != "local":
             adapter = create_adapter(adapter, run.get(adapter, {}))

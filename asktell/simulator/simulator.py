@@ -47,47 +47,67 @@ class Simulator:
     Each run gets a folder of its own. Paths are relative to the folder of the study's database. In
     commands, templates and `env`, a placeholder such as `{width}` becomes the variable's value.
 
-    ```python
-    import asktell
+    Parameters
+    ----------
+    command
+        The program and its arguments, as a list. No shell is used.
+    steps
+        In place of `command`, several that are run in order. A step may also be `{"command":
+        [...], "folder": "case"}`, to run it in a subfolder.
+    templates
+        Maps a file in the run's folder to the template that it is written from.
+    delimiters
+        The marks before and after a placeholder.
+    copy
+        Files and folders to copy into each run's folder.
+    link
+        Files and folders to link there instead, because they are large and only read.
+    env
+        Environment variables to add.
+    stdin
+        A file, often a template, that each step gets as its input.
+    timeout
+        Seconds, or text such as "1h 30m", for all steps together. The trial then fails.
+    fail_if
+        Regexes. A match in stdout or stderr ends the run and fails the trial. To search another
+        file, give `{"regex": ..., "file": ...}`.
+    fail_unless
+        Written like `fail_if`. The trial fails unless each is found at the end.
+    retry_if
+        Written like `fail_if`, but the design is blameless and is run again.
+    abort_if
+        Conditions on the outputs read so far, such as `"max(courant) > 5"`. One that holds ends
+        the run and fails the trial.
+    keep
+        Which run folders stay: "all", "best" (with the failed), "failed" or "none".
+    protocol
+        "dakota" or "nomad", to call a wrapper that was written for that tool.
+    responses
+        With `protocol`, the names of the numbers that the wrapper returns, in order.
+    parameters_file
+        The file that a Dakota wrapper reads.
+    results_file
+        The file that it writes.
+    parameters_format
+        The first one's format: "standard", "aprepro" or "json".
+    outputs
+        Maps each output's name to the rule that reads it. Without any, the last line of stdout is
+        the objective.
+    cases
+        Maps each operating point's name to its constants. Every trial is run in each case, and the
+        constants are placeholders.
 
-    simulator = asktell.Simulator(
-        ["awk", "BEGIN { print \"stress =\", {load} / {width} }"],
-        outputs={"stress": {"regex": r"stress = (\\S+)"}},
-        cases={"taxi": {"load": 100}, "landing": {"load": 400}},
-    )
-    study = asktell.Study(
-        {"width": (1.0, 5.0)}, path="study.db", budget=5, minimize="width", constraints="stress <= 250"
-    )
-    asktell.run(study, simulator, workers=2)
-    ```
-
-    Args:
-        command: The program and its arguments, as a list. No shell is used.
-        steps: In place of `command`, several that are run in order. A step may also be
-            `{"command": [...], "folder": "case"}`, to run it in a subfolder.
-        templates: Maps a file in the run's folder to the template that it is written from.
-        delimiters: The marks before and after a placeholder.
-        copy: Files and folders to copy into each run's folder.
-        link: Files and folders to link there instead, because they are large and only read.
-        env: Environment variables to add.
-        stdin: A file, often a template, that each step gets as its input.
-        timeout: Seconds, or text such as "1h 30m", for all steps together. The trial then fails.
-        fail_if: Regexes. A match in stdout or stderr ends the run and fails the trial. To search
-            another file, give `{"regex": ..., "file": ...}`.
-        fail_unless: Written like `fail_if`. The trial fails unless each is found at the end.
-        retry_if: Written like `fail_if`, but the design is blameless and is run again.
-        abort_if: Conditions on the outputs read so far, such as `"max(courant) > 5"`. One that
-            holds ends the run and fails the trial.
-        keep: Which run folders stay: "all", "best" (with the failed), "failed" or "none".
-        protocol: "dakota" or "nomad", to call a wrapper that was written for that tool.
-        responses: With `protocol`, the names of the numbers that the wrapper returns, in order.
-        parameters_file: The file that a Dakota wrapper reads.
-        results_file: The file that it writes.
-        parameters_format: The first one's format: "standard", "aprepro" or "json".
-        outputs: Maps each output's name to the rule that reads it. Without any, the last line of
-            stdout is the objective.
-        cases: Maps each operating point's name to its constants. Every trial is run in each case,
-            and the constants are placeholders.
+    Examples
+    --------
+    >>> simulator = asktell.Simulator(
+    ...     ["awk", "BEGIN { print \"stress =\", {load} / {width} }"],
+    ...     outputs={"stress": {"regex": r"stress = (\\S+)"}},
+    ...     cases={"taxi": {"load": 100}, "landing": {"load": 400}},
+    ... )
+    >>> study = asktell.Study(
+    ...     {"width": (1.0, 5.0)}, path="study.db", budget=5, minimize="width", constraints="stress <= 250"
+    ... )
+    >>> asktell.run(study, simulator, workers=2)
     """
 
     command: Sequence[Word] | None = None

@@ -22,39 +22,53 @@ Point = Mapping[str, Any] | Sequence[Any] | Floats
 class Study:
     """Proposes designs to try, and learns from their results.
 
-    ```python
-    import asktell
+    Parameters
+    ----------
+    variables
+        Maps names to `Real`, `Integer`, `Choice` or a pair `(low, high)`. A list of pairs is named
+        x0, x1 and so on.
+    path
+        A file in which every ask and tell is stored before it returns. If the file exists, the
+        study continues. Other variables, objectives or constraints are then an error, the other
+        keywords apply, and those that are left out keep their stored values.
+    budget
+        How many trials to hand out, failed ones included. By default there is no limit.
+    seed
+        The same seed and order of results give the same proposals. By default it is random.
+    minimize
+        An output's name or an expression such as `"max(stress)"`, or a list of them for several
+        objectives. By default the output `value` is minimized.
+    maximize
+        Like `minimize`. Both may be given.
+    constraints
+        Such as `["stress <= 250", "1 <= width / height <= 3"]`. One that names only variables is
+        never broken by a proposal. One on a curve holds at every element.
+    strategy
+        A name from `asktell strategies`, or a mapping with `name` and that strategy's options. The
+        default, "auto", needs the fewest runs.
+    noise
+        Whether results are noisy. Promising points are then run again, and the best is chosen by
+        its mean.
+    stop
+        Further stopping rules, such as `{"target": 0.01, "time": "8h"}`.
+    derived
+        Inputs that are worked out from the variables, such as `{"area": "width * height"}`.
+    cases
+        Operating points, each with its constants, such as `{"cruise": {"weight": 0.7}, ...}`. A
+        `Simulator` is run in each. To `tell`, give a list with an item for each case.
 
-    study = asktell.Study({"width": (1.0, 5.0), "ribs": asktell.Integer(2, 12)}, budget=30)
-    for trial in study:
-        study.tell(trial, (trial.params["width"] - 2) ** 2 + trial.params["ribs"])
-    print(study.best.params)
-    ```
+    Raises
+    ------
+    AsktellError
+        If an argument is wrong, or the file cannot be used.
 
-    Args:
-        variables: Maps names to `Real`, `Integer`, `Choice` or a pair `(low, high)`. A list of
-            pairs is named x0, x1 and so on.
-        path: A file in which every ask and tell is stored before it returns. If the file exists,
-            the study continues. Other variables, objectives or constraints are then an error, the
-            other keywords apply, and those that are left out keep their stored values.
-        budget: How many trials to hand out, failed ones included. By default there is no limit.
-        seed: The same seed and order of results give the same proposals. By default it is random.
-        minimize: An output's name or an expression such as `"max(stress)"`, or a list of them for
-            several objectives. By default the output `value` is minimized.
-        maximize: Like `minimize`. Both may be given.
-        constraints: Such as `["stress <= 250", "1 <= width / height <= 3"]`. One that names only
-            variables is never broken by a proposal. One on a curve holds at every element.
-        strategy: A name from `asktell strategies`, or a mapping with `name` and that strategy's
-            options. The default, "auto", needs the fewest runs.
-        noise: Whether results are noisy. Promising points are then run again, and the best is
-            chosen by its mean.
-        stop: Further stopping rules, such as `{"target": 0.01, "time": "8h"}`.
-        derived: Inputs that are worked out from the variables, such as `{"area": "width * height"}`.
-        cases: Operating points, each with its constants, such as `{"cruise": {"weight": 0.7}, ...}`.
-            A `Simulator` is run in each. To `tell`, give a list with an item for each case.
-
-    Raises:
-        AsktellError: If an argument is wrong, or the file cannot be used.
+    Examples
+    --------
+    >>> study = asktell.Study({"width": (1.0, 5.0), "ribs": asktell.Integer(2, 12)}, budget=30, seed=1)
+    >>> for trial in study:
+    ...     trial = study.tell(trial, (trial.params["width"] - 2) ** 2 + trial.params["ribs"])
+    >>> print(study.best.params)
+    {'width': ..., 'ribs': 2}
     """
 
     _last_looked: object
@@ -103,12 +117,11 @@ class Study:
 
         With `readonly` nothing can be written, which suits a look at someone else's study.
 
-        ```python
-        import asktell
-
-        asktell.Study({"width": (1.0, 5.0)}, path="study.db").close()
-        print(asktell.Study.open("study.db", readonly=True).trials)
-        ```
+        Examples
+        --------
+        >>> asktell.Study({"width": (1.0, 5.0)}, path="study.db").close()
+        >>> print(asktell.Study.open("study.db", readonly=True).trials)
+        []
         """
         study = cls.__new__(cls)
         study._adopt(Engine.open(Path(path), readonly=readonly))
@@ -119,12 +132,10 @@ class Study:
 
         Any number of trials may be pending at once, and their results may come in any order.
 
-        ```python
-        import asktell
-
-        study = asktell.Study({"width": (1.0, 5.0)})
-        first, second = study.ask(), study.ask()
-        ```
+        Examples
+        --------
+        >>> study = asktell.Study({"width": (1.0, 5.0)})
+        >>> first, second = study.ask(), study.ask()
         """
         with self._handing_out:
             record = self._engine.ask()
@@ -137,24 +148,20 @@ class Study:
         NaN, infinity or None in an objective or a constraint makes the trial a failure. Telling the
         same result again is harmless, and a different one is an error.
 
-        ```python
-        import asktell
-
-        study = asktell.Study({"width": (1.0, 5.0)}, minimize="mass", constraints="stress <= 250")
-        study.tell(study.ask(), {"mass": 3.2, "stress": [180, 240]})
-        ```
+        Examples
+        --------
+        >>> study = asktell.Study({"width": (1.0, 5.0)}, minimize="mass", constraints="stress <= 250")
+        >>> trial = study.tell(study.ask(), {"mass": 3.2, "stress": [180, 240]})
         """
         return self._engine.trial(self._engine.tell(self._id(trial_or_id), result))
 
     def fail(self, trial_or_id: Trial | int, reason: str) -> Trial:
         """Record that `trial_or_id` gave no result, and the `reason`. The search avoids its like.
 
-        ```python
-        import asktell
-
-        study = asktell.Study({"width": (1.0, 5.0)})
-        study.fail(study.ask(), "the mesh could not be built")
-        ```
+        Examples
+        --------
+        >>> study = asktell.Study({"width": (1.0, 5.0)})
+        >>> trial = study.fail(study.ask(), "the mesh could not be built")
         """
         return self._engine.trial(self._engine.fail(self._id(trial_or_id), reason))
 
@@ -163,25 +170,22 @@ class Study:
 
         It steers the search and costs no budget. Adding it again is harmless.
 
-        ```python
-        import asktell
-
-        study = asktell.Study({"width": (1.0, 5.0)})
-        study.add({"width": 2.0}, 3.2)
-        ```
+        Examples
+        --------
+        >>> study = asktell.Study({"width": (1.0, 5.0)})
+        >>> trial = study.add({"width": 2.0}, 3.2)
         """
         return self._engine.trial(self._engine.add(params, result))
 
     def enqueue(self, params: Point) -> None:
         """Have the point `params` handed out before the search's own, unless it has been tried.
 
-        ```python
-        import asktell
-
-        study = asktell.Study({"width": (1.0, 5.0)})
-        study.enqueue({"width": 2.0})
-        print(study.ask().params)
-        ```
+        Examples
+        --------
+        >>> study = asktell.Study({"width": (1.0, 5.0)})
+        >>> study.enqueue({"width": 2.0})
+        >>> print(study.ask().params)
+        {'width': 2.0}
         """
         self._engine.enqueue(params)
 
@@ -244,13 +248,12 @@ class Study:
     def to_dataframe(self) -> Any:
         """The trials as a pandas DataFrame, with the columns of `asktell export`.
 
-        ```python
-        import asktell
-
-        study = asktell.Study({"width": (1.0, 5.0)})
-        study.add({"width": 2.0}, 3.2)
-        print(study.to_dataframe()[["width", "value"]])
-        ```
+        Examples
+        --------
+        >>> study = asktell.Study({"width": (1.0, 5.0)})
+        >>> trial = study.add({"width": 2.0}, 3.2)
+        >>> print(study.to_dataframe()[["width", "value"]].to_dict("records"))
+        [{'width': 2.0, 'value': 3.2}]
         """
         from asktell.report import notebook  # a layer above, called only for the user's convenience
 
@@ -274,12 +277,10 @@ class Study:
     def close(self) -> None:
         """Release the file, as leaving a `with` block does. The results can still be read.
 
-        ```python
-        import asktell
-
-        study = asktell.Study({"width": (1.0, 5.0)}, path="study.db")
-        study.close()
-        ```
+        Examples
+        --------
+        >>> study = asktell.Study({"width": (1.0, 5.0)}, path="study.db")
+        >>> study.close()
         """
         self._engine.close()
 

@@ -13,32 +13,45 @@ class Trial:
 
     A study makes these; you do not.
 
-    ```python
-    import asktell
+    Attributes
+    ----------
+    id
+        Its number, counted from 1.
+    params
+        The value of each variable, by name.
+    x
+        The same point as an array of floats in your units, with a choice as its index.
+    state
+        "pending", "complete" or "failed".
+    value
+        The objective, with your sign. It is None unless the trial is complete and the study has
+        one objective.
+    outputs
+        All that was told or read, with each curve as a list. With cases, `cd.cruise` is one case's
+        value, and `cd` lists those of all.
+    reason
+        Why it failed.
+    feasible
+        Whether it is complete and meets every constraint.
+    seed
+        For the simulation's random numbers. Every trial has another.
+    runs
+        With `noise`, the best trials show the means of all runs of their point. This is how many
+        there were.
+    standard_error
+        The standard error of such a mean of the objective.
+    derived
+        The inputs that are worked out from the variables.
+    outdated
+        Whether the simulator's inputs have been edited since it was run.
 
-    study = asktell.Study({"width": (1.0, 5.0)})
-    trial = study.ask()
-    trial = study.tell(trial, trial.params["width"] ** 2)
-    print(trial.id, trial.state, trial.value)
-    ```
-
-    Attributes:
-        id: Its number, counted from 1.
-        params: The value of each variable, by name.
-        x: The same point as an array of floats in your units, with a choice as its index.
-        state: "pending", "complete" or "failed".
-        value: The objective, with your sign. It is None unless the trial is complete and the study
-            has one objective.
-        outputs: All that was told or read, with each curve as a list. With cases, `cd.cruise` is
-            one case's value, and `cd` lists those of all.
-        reason: Why it failed.
-        feasible: Whether it is complete and meets every constraint.
-        seed: For the simulation's random numbers. Every trial has another.
-        runs: With `noise`, the best trials show the means of all runs of their point. This is
-            how many there were.
-        standard_error: The standard error of such a mean of the objective.
-        derived: The inputs that are worked out from the variables.
-        outdated: Whether the simulator's inputs have been edited since it was run.
+    Examples
+    --------
+    >>> study = asktell.Study({"width": (1.0, 5.0)})
+    >>> trial = study.ask()
+    >>> trial = study.tell(trial, trial.params["width"] ** 2)
+    >>> print(trial.id, trial.state, trial.value)
+    1 complete ...
     """
 
     id: int

@@ -7,6 +7,7 @@ import pytest
 
 from asktell.runner.adapter import Adapter, Job, Phase, adapter_names, create_adapter, release
 from asktell.simulator.runfolder import SCRIPT, RunFolder, job_script
+from asktell.simulator.simulator import Command
 from support import is_alive, wait_for
 
 
@@ -23,7 +24,10 @@ def make_job(tmp_path):
         folder = RunFolder(tmp_path / f"it's a $(run) 100%j; {name}")
         folder.path.mkdir()
         folder.seal(
-            name, job_script(name, [["sh", "-c", script]], {}, None, timeout, ["stdout.txt"])
+            name,
+            job_script(
+                name, [Command(["sh", "-c", script], ".")], {}, None, timeout, ["stdout.txt"], 0, []
+            ),
         )
         return Job(name, folder.path, folder.path / SCRIPT), folder
 
