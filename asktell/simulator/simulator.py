@@ -100,12 +100,12 @@ class Simulator:
     Examples
     --------
     >>> simulator = asktell.Simulator(
-    ...     ["awk", "BEGIN { print \"stress =\", {load} / {width} }"],
-    ...     outputs={"stress": {"regex": r"stress = (\\S+)"}},
+    ...     ["awk", "BEGIN { print {load} / {width} }"],
+    ...     outputs={"stress": {"regex": "(.+)"}},
     ...     cases={"taxi": {"load": 100}, "landing": {"load": 400}},
     ... )
     >>> study = asktell.Study(
-    ...     {"width": (1.0, 5.0)}, path="study.db", budget=5, minimize="width", constraints="stress <= 250"
+    ...     {"width": (1, 5)}, path="study.db", budget=5, minimize="width", constraints="stress <= 250"
     ... )
     >>> asktell.run(study, simulator, workers=2)
     """
