@@ -57,6 +57,8 @@ def write_inputs(study: StudyView, record: TrialRecord, folder: Path) -> list[st
         said.append(f"Wrote the inputs to {place}, to be run with:")
         said += [f"  export {key}={shlex.quote(value)}" for key, value in environment.items()]
         said += [f"  {step}" for step in writer.commands(trial, case, place.absolute())]
+        if stdin := writer.simulator.stdin:
+            said.append(f"  (stdin from {shlex.quote(writer.locate(stdin))})")
     return said
 
 
