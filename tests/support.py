@@ -20,14 +20,20 @@ ROOT = Path(__file__).parent.parent
 ASKTELL = [sys.executable, "-m", "asktell"]
 
 #: Ends a simulator script by printing a value that depends on its argument.
-RESULT = """awk "BEGIN { print ($1 - 0.3) ^ 2 }"\n"""
+RESULT = """awk "BEGIN { print ${SCALE:-1} * ($1 - 0.3) ^ 2 }"\n"""
 #: Holds a simulator script until Project.release is called.
 HOLD = 'until [ -e "$HOME_DIR/go" ]; do sleep 0.05; done\n'
+#: Each case scales RESULT and the objective undoes that, so a mix-up of cases gives a wrong value.
+SCALES = {"low": 1, "mid": 10, "high": 100}
+
+
+def lacking(reason):
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
 
 
 def need(program):
     if not shutil.which(program):
-        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{program} is not installed")
+        lacking(f"{program} is not installed")
 
 
 def wait_for(condition, seconds=60):
@@ -63,16 +69,24 @@ def finish(study, f=sphere):
 
 
 class Project:
-    """A folder with a study of one variable, whose simulator is a script that logs each start."""
+    """A folder with a study of one variable, whose simulator is a script that logs each start.
 
-    def __init__(self, home):
-        self.home = home
+    With `has_cases` it has the three cases of SCALES, and the script knows its own as $CASE.
+    """
+
+    def __init__(self, home, *, has_cases=False):
+        self.home, self.has_cases = home, has_cases
         self.env = {}
         self._drivers = []
         home.mkdir(parents=True, exist_ok=True)
 
     def write(self, script=RESULT, *, budget=4, workers=1, study="", simulator="", rest="", run=""):
-        (self.home / "sim.sh").write_text(f'echo "$1" >> "$HOME_DIR/started"\n{script}')
+        start, env = "$1", ""
+        if self.has_cases:
+            start, env = "$1 $CASE", ', CASE = "{asktell.case}", SCALE = "{scale}"'
+            study += '\nminimize = "mean(value / scale)"'
+            rest += "".join(f"\n[cases.{case}]\nscale = {n}" for case, n in SCALES.items())
+        (self.home / "sim.sh").write_text(f'echo "{start}" >> "$HOME_DIR/started"\n{script}')
         (self.home / "study.toml").write_text(f"""
 [study]
 budget = {budget}
@@ -82,7 +96,7 @@ seed = 1
 x = {{ low = 0, high = 1 }}
 [simulator]
 command = ["sh", "{{asktell.study_dir}}/sim.sh", "{{x}}", "{{asktell.id}}"]
-env = {{ HOME_DIR = "{{asktell.study_dir}}" }}
+env = {{ HOME_DIR = "{{asktell.study_dir}}"{env} }}
 {simulator}
 {rest}
 [run]
@@ -140,7 +154,10 @@ retry_wait = 0.01
     def assert_each_ran_once(self, budget):
         trials = self.trials()
         assert [trial.state for trial in trials] == ["complete"] * budget, trials
-        assert Counter(map(float, self.lines("started"))) == {t.params["x"]: 1 for t in trials}
+        starts = (line.partition(" ") for line in self.lines("started"))
+        cases = SCALES if self.has_cases else [""]
+        expected = {(trial.params["x"], case): 1 for trial in trials for case in cases}
+        assert Counter((float(x), case) for x, _, case in starts) == expected
         for trial in trials:
             assert trial.value == pytest.approx((trial.params["x"] - 0.3) ** 2, rel=1e-5)
 

@@ -3,11 +3,11 @@
 import csv
 import json
 import math
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from datetime import UTC, datetime
 from typing import Any, TextIO
 
-from asktell.archive.records import State, TrialRecord
+from asktell.archive.records import Outcome, State, TrialRecord
 from asktell.importing import cells
 from asktell.study.view import StudyView
 
@@ -54,10 +54,17 @@ def as_json(
 
 
 def case_states(study: StudyView, record: TrialRecord) -> dict[str, str]:
-    """Each case's outcome. One that has none is pending, or was cancelled, or was told."""
-    outcomes = {run.case: str(run.outcome) for run in record.runs}
-    other = "cancelled" if record.state == State.FAILED and record.runs else str(record.state)
+    """Each case's outcome. A failure that was told or imported does not say which case it was."""
+    outcomes, other = {run.case: str(run.outcome) for run in record.runs}, str(record.state)
+    if record.state == State.FAILED:
+        other = "cancelled" if record.runs or record.failure == Outcome.STOPPED else "unknown"
     return {case: outcomes.get(case, other) for case in study.problem.cases.names}
+
+
+def in_order_of_cases(study: StudyView, outputs: Iterable[str]) -> list[str]:
+    """Their stored order may be that in which the runs happened to end."""
+    places = {case: place for place, case in enumerate(study.problem.cases.names)}
+    return sorted(outputs, key=lambda name: places.get(name.rpartition(".")[2], -1))
 
 
 def _all_as_json(study: StudyView) -> Iterator[tuple[dict[str, Any], dict[str, Any]]]:
@@ -104,6 +111,7 @@ def table(study: StudyView) -> tuple[list[str], Iterator[list[Any]], range]:
     outputs = dict.fromkeys([] if problem.cases.names else plain)
     for record in study.records:
         outputs |= dict.fromkeys(record.outputs)
+    outputs = dict.fromkeys(in_order_of_cases(study, outputs))
     # What is worked out from the other columns is marked, so that an import leaves it out.
     shared = problem.derived.of(problem.space.centre())
     worked_out = [name for name in (shared | problem.formulas) if name not in outputs]

@@ -31,9 +31,9 @@ def summarize(study: StudyView) -> dict[str, Any]:
 
 
 def _cases(study: StudyView) -> dict[str, dict[str, int]]:
-    """For each case, how many of its runs have each outcome."""
+    """For each case, how many of its runs have each outcome, commonest first."""
     counts: dict[str, Counter[str]] = {case: Counter() for case in study.problem.cases.names}
     for record in study.records:
         for case, state in case_states(study, record).items():
             counts[case][state] += 1
-    return {case: dict(count) for case, count in counts.items()}
+    return {case: dict(count.most_common()) for case, count in counts.items()}

@@ -8,7 +8,7 @@ from typing import Any
 from asktell.archive.curve import curves_in
 from asktell.archive.records import Attempt, AttemptOutcome, State, TrialRecord, output_name
 from asktell.problem.problem import Problem
-from asktell.report.export import case_states
+from asktell.report.export import case_states, in_order_of_cases
 from asktell.study.view import StudyView
 from asktell.tables.reading import Source
 
@@ -73,7 +73,8 @@ def describe_outputs(
         for name, fields in (attempt.sources or {}).items()
         if record.runs  # or else the result was told, and not read
     }
-    lines = [pairs(record.outputs | listed, remarks)] if record.outputs else []
+    ordered = {name: record.outputs[name] for name in in_order_of_cases(study, record.outputs)}
+    lines = [pairs(ordered | listed, remarks)] if ordered else []
     if record.state == State.COMPLETE:
         broken = problem.broken(record.values)
         lines += [f"  {c.text}: {'BROKEN' if c in broken else 'met'}" for c in problem.constraints]
@@ -89,7 +90,7 @@ def describe_trial(study: StudyView, record: TrialRecord, attempts: Sequence[Att
     if attempts and problem.cases.names:
         lines += ["Cases", pairs(case_states(study, record))]
     if attempts:
-        lines += ["Attempts", *map(_describe_attempt, sorted(attempts, key=lambda a: a.case))]
+        lines += ["Attempts", *map(_describe_attempt, _by_case(study, attempts))]
     if record.state == State.COMPLETE or study.is_outdated(record):
         lines += describe_warnings(study, [record])
     return "\n".join(lines)
@@ -131,7 +132,8 @@ def describe_best(study: StudyView) -> str:
 def kept_folders(study: StudyView, record: TrialRecord) -> list[str]:
     """Of the runs that gave this result, or with noise any result of its point."""
     ids = [r.id for r in study.at(record.params)] if study.definition.noise else [record.id]
-    complete = (a for id in ids for a in study.attempts(id) if a.outcome == AttemptOutcome.COMPLETE)
+    attempts = (attempt for id in ids for attempt in _by_case(study, study.attempts(id)))
+    complete = (attempt for attempt in attempts if attempt.outcome == AttemptOutcome.COMPLETE)
     latest = {(attempt.trial, attempt.case): attempt.folder for attempt in complete}
     return [f for f in latest.values() if study.path and (study.path.parent / f).is_dir()]
 
@@ -178,6 +180,12 @@ def failure_groups(records: Sequence[TrialRecord]) -> list[tuple[int, TrialRecor
             counts[kind] += 1
             latest[kind] = record
     return [(count, latest[kind]) for kind, count in counts.most_common()]
+
+
+def _by_case(study: StudyView, attempts: Sequence[Attempt]) -> list[Attempt]:
+    """In the order of the study's cases. Those of a case that was removed come last."""
+    places = {case: place for place, case in enumerate(study.problem.cases.names)}
+    return sorted(attempts, key=lambda a: (places.get(a.case, len(places)), a.case))
 
 
 def _describe_attempt(attempt: Attempt) -> str:

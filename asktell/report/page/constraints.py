@@ -33,15 +33,18 @@ def margins(results: Results) -> list[Html]:
         traces = [*results.scatter(ids, scale.place(room), rows), limit]
         charts.append(chart(traces, axis("trial"), scale.axis(), height=280, showlegend=False))
         remarks.append(scale.remark(room))
+    worst = (
+        "Over several cases or along a curve, it is the smallest"
+        if results.problem.cases.names
+        else "On a curve it is that of the worst point"
+    )
     where = f"{'best' if results.front else 'nearest'} (trial {best.id})" if best else "best"
     return [
         table(["Constraint", "Met", f"Margin at the {where}"], cells),
         tag("div", *charts, kind="pair"),
         note(
             "A margin is the room left, in the constraint's own units; below zero it is broken.",
-            "On a curve it is that of the worst point."
-            if any(e.scores for e in results.complete[:1])
-            else "",
+            f"{worst}." if any(e.scores for e in results.complete[:1]) else "",
             f"The {MOST_PLOTS} least often met are plotted." if constraints[MOST_PLOTS:] else "",
             thinned(len(rows), total),
             *remarks,
