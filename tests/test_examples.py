@@ -4,7 +4,9 @@ import re
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
+import numpy as np
 import pytest
 
 import asktell
@@ -115,6 +117,38 @@ def test_nec2c_matches_a_yagi_across_its_band(project):
         assert list(trial.outputs["gain"]) == gain and trial.value == min(gain)
         assert trial.feasible == (max(vswr) <= 1.5)
     assert not trials[0].feasible and found.feasible and found.value > trials[0].value
+
+
+def test_xfoil_lowers_the_drag_over_three_operating_points(project):
+    need("xfoil")
+    need("gcc")
+    adopt(project, "xfoil")
+    keep_all_folders(project)
+    project.cli("run", "study.toml", "--budget", "18", "--workers", "1")
+    trials, found = project.trials(), best(project)
+    for trial in (trial for trial in trials if trial.state == "complete"):
+        polars = (
+            Path(f"{folder_of(project, trial)}-{case}", "polar.txt").read_text()
+            for case in ("climb", "cruise", "dash")
+        )
+        _, cl, cd, _, cm, *_ = np.loadtxt([polar.splitlines()[-1] for polar in polars]).T
+        assert list(cl) == [0.9, 0.5, 0.2] and list(trial.outputs["cd"]) == list(cd)
+        assert trial.value == pytest.approx(cd @ [0.3, 0.5, 0.2])
+        assert trial.feasible == (min(cm) >= -0.07 and cd[2] <= 0.0055)
+    assert not trials[0].feasible and found.feasible and found.value < trials[0].value
+    assert "stdin from commands" in project.cli("best", "study.db", "--write", "out").stderr
+    ran = Path(f"{folder_of(project, found)}-dash", "commands")
+    assert (project.home / "out/dash/commands").read_text() == ran.read_text()
+
+
+def test_xfoil_fails_a_point_that_has_not_converged(project):
+    need("xfoil")
+    need("gcc")
+    adopt(project, "xfoil")
+    commands = project.home / "commands.in"
+    commands.write_text(commands.read_text().replace("ITER 100", "ITER 2"))
+    assert "has no rows" in project.cli("check", "study.toml", ok=False).stderr
+    assert "CD =" in (project.home / "study.check/0001-climb/stdout.txt").read_text()
 
 
 def test_openfoam_gives_the_drag_of_each_strut(project):
