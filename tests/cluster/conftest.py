@@ -8,14 +8,14 @@ from pathlib import Path
 import pytest
 
 from asktell.runner.adapter import create_adapter
-from support import wait_for
+from support import lacking, wait_for
 
 
 class Cluster:
     def __init__(self, name, monkeypatch):
         variable = f"ASKTELL_TEST_{name.upper()}"
         if variable not in os.environ:
-            (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{variable} names no cluster")
+            lacking(f"{variable} names no cluster")
         self.name, self.folder = name, Path(os.environ[variable])
         self.is_slurm = name == "slurm"
         monkeypatch.setenv("SLURM_CONF", str(self.folder / "slurm.conf"))

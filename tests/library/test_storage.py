@@ -1,5 +1,6 @@
 """The database: continuing, sharing, refusing, and old formats."""
 
+import itertools
 import shutil
 import sqlite3
 import tempfile
@@ -15,11 +16,13 @@ from hypothesis import strategies as st
 import asktell
 from asktell import AsktellError, Choice, Integer, Real, Study
 from asktell.archive import archive, claim, schema
+from asktell.archive.records import Attempt, Outcome, Run
 from asktell.study.study import engine_of
 from support import ROOT, finish, sphere
 
 BOX = {"a": (0, 1), "b": (0, 1)}
 MIXED = {"a": (0, 1), "r": Real(0.01, 1, log=True), "n": Integer(0, 3), "c": Choice(["x", "y"])}
+CASES = {"low": {"weight": 0.2}, "mid": {"weight": 0.3}, "high": {"weight": 0.5}}
 EVENTS = st.lists(
     st.tuples(
         st.sampled_from(["ask"] * 5 + ["tell"] * 5 + ["fail", "add", "enqueue"]), st.integers(0, 9)
@@ -81,6 +84,47 @@ def test_reopening_after_any_event_changes_no_later_proposal(keywords, events, s
         handles = [Study(MIXED, path=shared, **keywords) for _ in range(2)]
         turns = iter(events)
         assert play(events, lambda: handles[next(turns)[1] % 2], noise) == expected
+
+
+def play_runs(events, next_handle):
+    """As a driver would: the cases of the pending trials end one by one, in any order."""
+    asked, ended = [], []
+    for event, number in events:
+        engine = engine_of(next_handle())
+        engine.refresh()
+        records = map(engine.record, sorted(engine.pending))
+        waiting = [(record, case) for record in records for case in engine.missing_cases(record)]
+        if len(waiting) < 3 or (event == "ask" and len(waiting) < 5):
+            asked.append(engine.ask().params)
+            continue
+        record, case = waiting[number % len(waiting)]
+        ended.append((record.id, case))
+        attempt = Attempt(f"{record.id}-{case}", record.id, 1, "local", "", 0.0, case=case)
+        if event == "fail" and number < 3:
+            engine.end_run(attempt, Run(case, Outcome.CRASHED, 1, "broke"), {})
+        else:
+            a, r = record.params["a"], record.params["r"]
+            outputs = {"drag": (a - CASES[case]["weight"]) ** 2 + r, "g": 1 - a}
+            engine.end_run(attempt, Run(case, Outcome.COMPLETE, 1), outputs)
+    assert len(set(ended)) == len(ended)
+    return asked, ended, next_handle().trials
+
+
+@pytest.mark.parametrize("strategy", ["auto", {"name": "fde", "population": 5}], ids=str)
+@settings(max_examples=3, phases=[Phase.generate])
+@given(events=EVENTS, seed=st.integers(0, 99))
+def test_reopening_after_any_case_changes_no_later_proposal(strategy, events, seed):
+    keywords = {"cases": CASES, "strategy": strategy, "seed": seed, "budget": 100}
+    keywords |= {"minimize": "sum(weight * drag)", "constraints": ["g <= 0.9", "drag.mid <= 0.8"]}
+    unbroken = Study(MIXED, **keywords)
+    expected = play_runs(events, lambda: unbroken)
+    with tempfile.TemporaryDirectory() as folder:
+        reopened, shared = Path(folder, "reopened.db"), Path(folder, "shared.db")
+        Study(MIXED, path=reopened, **keywords).close()
+        assert play_runs(events, lambda: Study.open(reopened)) == expected
+        handles = [Study(MIXED, path=shared, **keywords) for _ in range(2)]
+        turns = itertools.cycle(events)
+        assert play_runs(events, lambda: handles[next(turns)[1] % 2]) == expected
 
 
 def test_iterating_first_yields_what_was_left_pending(path):

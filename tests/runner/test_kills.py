@@ -22,24 +22,32 @@ MOMENTS = {
     "between commit and launch": ("asktell_adapters.local:LocalAdapter.submit", "before", 3),
     "between launch and its id": ("asktell_adapters.local:LocalAdapter.submit", "after", 3),
     "between finish and commit": ("asktell.study.engine:Engine.end_run", "before", 3),
+    "after the first run": ("asktell.study.engine:Engine.end_run", "after", 1),
     "after a tell": ("asktell.study.engine:Engine.end_run", "after", 3),
     "amid a folder's removal": ("asktell.simulator.runfolder:RunFolder._delete", "after", 3),
     "at the end of a folder's removal": ("pathlib:Path.rmdir", "before", 1),
 }
 
 
+with_and_without_cases = pytest.mark.parametrize("has_cases", [False, True], ids=["plain", "cases"])
+
+
+@with_and_without_cases
 @pytest.mark.parametrize("moment", MOMENTS)
-def test_killed_at_a_chosen_moment(project, moment):
-    project.write("sleep 0.2\n" + RESULT, budget=6, workers=2, simulator='keep = "none"')
+def test_killed_at_a_chosen_moment(project, moment, has_cases):
+    project.has_cases, budget = has_cases, 3 if has_cases else 6
+    project.write("sleep 0.2\n" + RESULT, budget=budget, workers=2, simulator='keep = "none"')
     command = [sys.executable, ROOT / "tests/dying_driver.py", *map(str, MOMENTS[moment])]
     assert project.start("run", "study.toml", command=command).wait() == -signal.SIGKILL
     project.cli(*(("run", "study.toml") if "first" in moment else ("resume", "study.db")))
-    project.assert_each_ran_once(6)
+    project.assert_each_ran_once(budget)
     assert not list((project.home / "study.runs").iterdir())
 
 
-def test_killed_again_and_again_at_random(project):
-    project.write("sleep 0.$(($2 % 4))\n" + RESULT, budget=80, workers=3)
+@with_and_without_cases
+def test_killed_again_and_again_at_random(project, has_cases):
+    project.has_cases, budget = has_cases, 30 if has_cases else 80
+    project.write("sleep 0.$((($2 + ${#CASE}) % 4))\n" + RESULT, budget=budget, workers=3)
     project.start_and_kill(started=1)
     rng = random.Random(1)
     for _ in range(10):
@@ -50,15 +58,38 @@ def test_killed_again_and_again_at_random(project):
         os.killpg(driver.pid, signal.SIGKILL)
         assert driver.wait() == -signal.SIGKILL
     project.cli("resume", "study.db")
-    project.assert_each_ran_once(80)
+    project.assert_each_ran_once(budget)
 
 
-def test_a_killed_serial_run_matches_an_unbroken_one(project, tmp_path):
-    unbroken = Project(tmp_path / "unbroken").write(budget=25)
+@with_and_without_cases
+def test_a_killed_serial_run_matches_an_unbroken_one(project, tmp_path, has_cases):
+    # With cases, run 26 is the middle one of the ninth trial.
+    project.has_cases, (budget, started) = has_cases, (14, 26) if has_cases else (25, 14)
+    unbroken = Project(tmp_path / "unbroken", has_cases=has_cases).write(budget=budget)
     unbroken.cli("run", "study.toml")
-    project.write("sleep 0.03\n" + RESULT, budget=25).start_and_kill(started=14)
+    project.write("sleep 0.03\n" + RESULT, budget=budget).start_and_kill(started)
     project.cli("resume", "study.db")
     assert project.trials() == unbroken.trials()
+    assert project.lines("started") == unbroken.lines("started")
+    project.assert_each_ran_once(budget)
+
+
+def test_the_siblings_of_a_case_that_failed_just_before_a_kill_are_cancelled(project):
+    fails = 'until [ $(wc -l < "$HOME_DIR/started") = 3 ]; do sleep 0.05; done; exit 3'
+    project.has_cases = True
+    project.write(f"if [ $CASE = mid ]; then {fails}; fi\n{HOLD}", budget=1, workers=3)
+    command = [
+        sys.executable,
+        ROOT / "tests/dying_driver.py",
+        *map(str, MOMENTS["after the first run"]),
+    ]
+    assert project.start("run", "study.toml", command=command).wait() == -signal.SIGKILL
+    assert project.processes()
+    project.cli("resume", "study.db")
+    outcomes = {attempt["case"]: attempt["outcome"] for attempt in project.attempts(1)}
+    assert outcomes == {"low": "cancelled", "mid": "failed", "high": "cancelled"}
+    assert len(project.lines("started")) == 3
+    wait_for(lambda: not project.processes())
 
 
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGHUP, signal.SIGKILL])
