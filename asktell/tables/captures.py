@@ -20,6 +20,8 @@ _CUT_BEFORE_SIGN = re.compile(r"[\d.][eEdD]\Z")
 # What stands after one that ended too soon: an exponent, Windows' #INF, or a suffix as in SPICE.
 # Other letters, such as F, N, T, g and x, are far more often units.
 _CUT_AFTER = re.compile(r"[eEdD][+-]| e +-?\d|#|(?:[mM][eE][gG]|[fpnu\u00b5\u03bcmkKMGUP])(?!\w)")
+# What goes on after a whole number: decimals after a comma, or the minutes of 1:30.
+_CUT_WHOLE = re.compile(r",\d|:[0-5]\d(?!\d)")
 # Nastran's exponent without a letter, as in 1.5-3. In 1.5-3.0 another number begins instead.
 _SHORT_EXPONENT = re.compile(r"[+-]\d{1,2}(?![\d.])")
 _WORD = re.compile(r"[ \t]+[^\W\d]")
@@ -57,6 +59,11 @@ def read_capture(match: Match, read: ReadNumber = read_number) -> float:
     """The number that a regex captured, unless the capture is only part of one."""
     text, group = match.string, min(match.re.groups, 1)
     captured = match[group] or ""
+    if (
+        re.search(r"\d[,;]\Z", captured)
+        and not text[match.end(group) : match.end(group) + 1].strip()
+    ):
+        captured = captured[:-1]  # the sentence goes on
     number = read(captured)
     start = match.start(group) + len(captured) - len(captured.lstrip())
     end = start + len(captured.strip())
@@ -70,7 +77,7 @@ def read_capture(match: Match, read: ReadNumber = read_number) -> float:
     if (
         whole.rstrip(".") != whole[: end - start].rstrip(".")
         or before.search(text[max(0, start - 4) : start])
-        or (open_ended and not has_point and re.match(r",\d", text[end : end + 2]))
+        or (open_ended and not has_point and _CUT_WHOLE.match(text, end))
         or (open_ended and _CUT_AFTER.match(text, end))
         or (open_ended and is_plain_decimal and _SHORT_EXPONENT.match(text, end))
     ):

@@ -31,7 +31,9 @@ _WARNING = re.compile(r"\W*(?:foam |user )?warning\b|\s*\d+ warnings?\s*$", re.I
 _PAGE = re.compile(r"\bpage:?\s+\d+(?:\s*(?:of|/)\s*\d+)?\W*$", re.IGNORECASE)
 _WORD = re.compile(r'\(?"[^"]*"[),]*(?!\S)|[^\s|\u2502]+')
 _PHRASE = re.compile(r"[^\s|]+(?: [^\s|]+)*")
-_MARKED = re.compile(r'["|\u2502()\[\]{},#]|\.\.')
+_MARKED = re.compile(r'["|\u2502()\[\]{},#]|\.\.|\*{20}')
+#: No cells: a comment after a row, the dots that lead to a number, and a banner beside a heading.
+_ORNAMENT = re.compile(r"(?<=\d)\s+# .*|(?<!\.)\.{2,}(?=\s)|^\s*\*{20,}(?= +[^\W\d])")
 #: How a line under a table begins that sums it up, or reports on the run.
 FOOTER = re.compile(
     r"\W*(?:(?:sub|grand )?tot(?:als?)?|sum|mean|average|avg|overall|system|net|all|max(?:imum)?|"
@@ -184,11 +186,11 @@ def split(text: str, delimiter: str) -> list[str]:
     if delimiter == BLANKS:
         if not _MARKED.search(text):
             return text.split()
-        words = _WORD.findall(re.sub(r"(?<=\d)\s+# .*|(?<!\.)\.{2,}(?=\s)", "", text))
+        words = _WORD.findall(_ORNAMENT.sub("", text))
         return [_bare(word.rstrip(",")).strip('"') for word in words if word != ","]
     if delimiter == "|":
         text = text.strip().removeprefix("|").removesuffix("|")
-    if '"' not in text or len(delimiter) > 1:
+    if '"' not in text:
         return [_bare(cell.strip()) for cell in text.split(delimiter)]
     try:
         return next(records([text], delimiter))[1]

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from asktell.tables.bulk import Rows
-from asktell.tables.cells import MISSING, TOTAL, Kind, Line
+from asktell.tables.cells import FOOTER, MISSING, TOTAL, Kind, Line
 from asktell.tables.extent import Table
 from asktell.tables.keys import TableKeys
 from asktell.tables.layout import Layout, is_chosen
@@ -140,7 +140,8 @@ def _settled(search: Search, lines: Lines, start: Start, tally: _Tally) -> _Tall
         is_preamble = tally.count < 2 or not start.anchor or between == [other.heading]
         if is_preamble and not other.is_tentative and not is_same:
             return others
-        rival = rival or other.layout.model
+        if others.count or not FOOTER.match(other.layout.model.text):  # a total that `row` omits
+            rival = rival or other.layout.model
         if not other.is_tentative:
             break
     if rival and not tally.problem:
@@ -163,7 +164,8 @@ def _read(lines: Lines, start: Start, take: Take) -> _Tally:
             _add(tally, row, start.layout)
     tally.problem = table.problem
     if not tally.count and not tally.problem:
-        lacking = "a value" if keys.row is None else f"the label {keys.row!r} and a value"
+        label = f"the label {keys.row!r} and a value. A line outside it can be read with regex"
+        lacking = "a value" if keys.row is None else label
         tally.problem = f"no row of the table at line {start.layout.model.number} has {lacking}"
     return tally
 

@@ -96,13 +96,11 @@ class Table:
             return line
         if line.kind is not Kind.TEXT or self._lines.is_anchor(line):
             return None
-        if line.is_statement and "=" not in self._previous.text:
-            return None
         is_direct, row = self._expects_row, self._layout.divide(line)
         if row is None and is_direct:
             row = self._layout.without_note(line)
         if row is None:
-            if self._start.has_above(line) or "\f" in line.text:
+            if self._start.has_like_above(line) or "\f" in line.text:
                 return None
             begins_as_row = line.numeric[0] and line.cells[0][0] != "*"
             is_figures = line.is_mostly_figures and line.text.lstrip()[0] in "+-.*0123456789"
@@ -253,7 +251,7 @@ class Table:
             return False
         if is_disguised:
             return True
-        if self._start.has_above(line) or self._lines.is_anchor(line):
+        if self._start.has_like_above(line) or self._lines.is_anchor(line):
             return False
         label, heading = line.cells[0], self._start.heading
         if self._is_remark(line) or (heading and label == heading.cells[0]):
@@ -262,7 +260,7 @@ class Table:
             return True
         if self._layout.without_note(line):
             return True
-        if line.is_statement or line.is_equation or FOOTER.match(label):
+        if line.is_equation or FOOTER.match(label):
             return False
         is_named = bool(_IDENTIFIER.fullmatch(label))
         if not self._expects_row:

@@ -65,6 +65,8 @@ class Judge:
 
     def doubt(self, gap: list[Line], row: Line) -> str:
         if heading := next(filter(self._start.is_heading, gap), None):
+            if heading is self._start.heading:
+                return f'{heading} heads several tables. Set tables = "all", "last" or a number'
             choice = '. Or set tables = "all" or "last"' * self._is_found_again(gap)
             return (
                 f"{heading} is repeated, for a new page or for a new table. Leave out the lines "
@@ -126,9 +128,16 @@ class Judge:
             return GOES_ON if goes_on or are_comments else DOUBT
         if start.anchor and any(are_siblings(start.anchor, line) for line in texts):
             return ENDS
-        if start.heading and not goes_on and self._is_subtitle(start.heading, texts[0]):
+        is_zone = re.match(r"\s*ZONE .*=", texts[0].text)
+        if (
+            start.heading
+            and (is_zone or not goes_on)
+            and self._is_subtitle(start.heading, texts[0])
+        ):
+            if is_zone and self._keys.tables is None:
+                return GOES_ON
             gap.insert(0, start.heading)  # one heading serves several tables
-            return ENDS
+            return self._page_or_table(gap)
         is_direct = not any(line.kind in (Kind.BLANK, Kind.RULE) for line in gap)
         is_headed = any(self._may_head(line, row) for line in texts)
         if are_comments:

@@ -19,7 +19,8 @@ from asktell.tables.cells import (
 )
 from asktell.tables.numbers import Unreadable
 
-_TECPLOT = re.compile(r"\s*variables\s*=", re.IGNORECASE)
+#: What stands before the names in Tecplot's files, a LAMMPS dump and SWMM's balances.
+_PREFIX = re.compile(r"\s*(?:(?i:variables)\s*=|ITEM: [A-Z]+|\*{20,}(?= +[^\W\d]))")
 _GRACE_LEGEND = re.compile(r'@\s*(?:s(\d+)\s+legend|xaxis\s+label)\s+"(.*)"')
 _UNIT = re.compile(r"\(.*\)|\[.*\]")
 
@@ -68,7 +69,7 @@ class Layout:
         """The line with a cell for each column, if it can be divided so beyond doubt."""
         width = len(self.model.cells)
         for row in _divisions(line, self.model.delimiter):
-            if fitted := _fitted(row, width):
+            if (fitted := _fitted(row, width)) and not self._splits_label(fitted):
                 return fitted
         if self.model.delimiter != BLANKS:
             return None
@@ -77,6 +78,11 @@ class Layout:
         if len(row.cells) == width and is_sure:
             return row
         return self._by_position(line.divided(BLANKS)) if self.model.is_padded else None
+
+    def _splits_label(self, row: Line) -> bool:
+        """Under "Case 1", the 2 of "Case 2" must not stand in for a lost cell."""
+        is_split = row.delimiter == BLANKS and self.model.cells[0].startswith(f"{row.cells[0]} ")
+        return is_split and row.text.lstrip().startswith(" ".join(row.cells[:2]))
 
     def without_note(self, line: Line) -> Line | None:
         """Words after the numbers, such as "Reservoir", need not stand in every row."""
@@ -118,12 +124,14 @@ def is_chosen(row: Line) -> bool:
 def headings(line: Line) -> Iterator[Line]:
     """The ways in which a line of words may be divided into names, the likeliest first."""
     text, keys = line.text, line.keys
-    if mark := COMMENT_MARK.match(text) or _TECPLOT.match(text):
+    if mark := COMMENT_MARK.match(text) or _PREFIX.match(text):
         text = " " * mark.end() + re.sub(r"^\t", " ", text[mark.end() :])
     plain = Line(line.number, text, keys) if mark else line
     if plain.delimiter == BLANKS and any(plain.numeric) and not re.search(r"\S  |[\t(\[,|]", text):
         return iter(())  # however it is divided, a number stands alone
     ways = [plain]
+    if plain.delimiter == "|":
+        ways.append(plain.divided("|", [re.sub(r" +[(\[].*", "", cell) for cell in plain.cells]))
     if not keys.delimiter and not keys.widths:
         ways += [plain.divided(mark) for mark in DELIMITERS if mark in text.strip()]
         if "\t" in text and plain.delimiter == BLANKS and all(plain.divided("\t").cells):
@@ -137,7 +145,7 @@ def headings(line: Line) -> Iterator[Line]:
             [word for word in words if not _UNIT.fullmatch(word)],
         ):
             ways.append(plain.divided(BLANKS, cells))
-    if mark:
+    if line.kind is Kind.COMMENT:
         ways.append(line)  # the mark may itself head a column, as in "# name mass"
     return (way for way in ways if any(way.cells) and not any(way.numeric))
 
@@ -169,11 +177,42 @@ def under_heading(heading: Line, name: str, line: Line) -> Layout | None:
                 index = _only_index(way, name)
                 if way.delimiter == "\t" and "\t" in row.text and row.delimiter == BLANKS:
                     row = _fitted(row.divided("\t"), len(way.cells)) or row
-                return None if _is_shifted(way, index, row) else Layout(row, index)
+                if not _is_shifted(way, index, row):
+                    return Layout(row, index)
+                is_placed = any(share_edge(way.spans[index], span) for span in row.spans)
+                return _by_position(way, index, row) if is_placed else None
     for way in ways:
         if way.is_padded and line.is_padded:
-            return _by_position(way, _only_index(way, name), line)
+            row = line.with_whole_label() if " .." in line.text else line
+            return _by_position(way, _only_index(way, name), row)
     return None
+
+
+def spans_columns(heading: Line, name: str, lead: list[Line], layout: Layout) -> bool:
+    """Whether the name also stands for the next column, as "Force" does for x, y and z.
+
+    `lead` are the adjacent lines of words, since a higher one may name that column.
+    """
+    row, at = layout.model, layout.index
+    for way in headings_with(heading, name):
+        if len(way.cells) == len(row.cells):
+            is_group = lead[-1] is not heading and any(row.numeric[at + 1 : at + 2])
+            return is_group and not _UNIT.sub("", way.cells[at + 1]) and not _UNIT.match(name)
+    names = [phrase.span() for phrase in phrases(heading.text)]
+    if not row.is_padded or not (found := overlapping(row.spans[at], names)):
+        return False
+    own, words = names[found[0]], heading.divided(BLANKS, heading.text.split()).spans
+    under = overlapping(own, row.spans)
+    is_placed = all(any(share_edge(word, row.spans[cell]) for word in words) for cell in under)
+    sides = [under[-1] + 1] if is_placed or at < 2 else [under[0] - 1, under[-1] + 1]
+    higher = (line for line in lead if line.number < heading.number and line.is_padded)
+    covered = names + [phrase.span() for line in higher for phrase in phrases(line.text)]
+    return (len(under) > 1 and not is_placed) or any(
+        not overlapping((start, end), covered)
+        and own == min(names, key=lambda span: max(span[0] - end, start - span[1]))
+        for side, (start, end) in enumerate(row.spans)
+        if side in sides and row.numeric[side]
+    )
 
 
 def by_number(above: Line | None, column: int, line: Line) -> Layout:
@@ -224,9 +263,10 @@ def _is_shifted(heading: Line, index: int, row: Line) -> bool:
         return False
     under = [overlapping(span, row.spans) for span in heading.spans]
     is_split = any(
-        under[at] and under[at] == under[at + 1]
-        for at in range(len(under) - 1)
-        if heading.spans[at][1] + 1 == heading.spans[at + 1][0]
+        len(overlapping(phrase.span(), heading.spans)) > 1
+        and len(found := overlapping(phrase.span(), row.spans)) == 1
+        and (share_edge(phrase.span(), row.spans[found[0]]) or under.count(found) > 1)
+        for phrase in phrases(heading.text)
     )
     is_unnamed = len({at for found in under for at in found}) < len(row.cells)
     is_indented = under[0] == [1] and not row.numeric[0]

@@ -26,6 +26,13 @@ def unfit(heading: Line, row: Line) -> str:
     return f"{misfit(row, expected)}. If the heading is at fault, give the column's number"
 
 
+def spanning(heading: Line, name: str) -> str:
+    return (
+        f"{name!r} on line {heading.number} may stand over several columns. Give the name below "
+        "it, or the column's number with after"
+    )
+
+
 def _way_to_divide(row: Line) -> str:
     if not row.keys.suffixes and any(map(SUFFIXED.fullmatch, row.cells)):
         return "add suffixes = true"

@@ -1,8 +1,10 @@
 """Where a table begins: the line that `after` matches, the heading, and the first row."""
 
+import re
 from collections import deque
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import takewhile
 
 from asktell.errors import suggest
 from asktell.tables.cells import BLANKS, FOOTER, MISSING, Kind, Line
@@ -12,11 +14,12 @@ from asktell.tables.layout import (
     headings,
     headings_with,
     is_chosen,
+    spans_columns,
     under_heading,
 )
 from asktell.tables.lines import Lines
 from asktell.tables.numbers import Unreadable
-from asktell.tables.refusals import has_fused_number, is_garbled, not_a_row, unfit
+from asktell.tables.refusals import has_fused_number, is_garbled, not_a_row, spanning, unfit
 from asktell.tables.titles import (
     SAYS_NOTHING,
     are_siblings,
@@ -32,6 +35,11 @@ from asktell.tables.titles import (
 LEAD = 60
 #: How many lines are searched for a name like the one that heads no column.
 SUGGEST_FROM = 2000
+
+#: Tecplot's list of names may go on over several lines.
+_VARIABLES = re.compile(r'\s*variables\s*=\s*"', re.IGNORECASE)
+_QUOTED = re.compile(r'(?:[\s,]*"[^"]*")+[\s,]*')
+_FIGURES = re.compile(r"(?<=[^\W\d] )\d+")
 
 
 @dataclass
@@ -58,6 +66,10 @@ class Start:
     def has_above(self, line: Line) -> bool:
         """Whether the line also stood above the first row, as a page's title and the heading do."""
         return line.gist in self._gists or self.is_heading(line)
+
+    def has_like_above(self, line: Line) -> bool:
+        """As `has_above`, but for its numbers, as with "SUBCASE 2" at the top of a page."""
+        return _FIGURES.sub("", line.gist) in {_FIGURES.sub("", gist) for gist in self._gists}
 
     @cached_property
     def _gists(self) -> set[str]:
@@ -185,7 +197,15 @@ class Search:
             start.heading = start.anchor
         misfits: list[Line] = []
         while line := self._next_in_section(start):
-            is_again = start.heading and same_words(start.heading, line) and self._is_apart(start)
+            if (
+                _QUOTED.fullmatch(line.text)
+                and self._lead
+                and _VARIABLES.match(self._lead[-1].text)
+            ):
+                line = Line(line.number, f"{self._lead.pop().text} {line.text}", self._keys)
+            is_again = (
+                start.heading and same_words(start.heading, line) and self._below(start.heading)
+            )
             are_rows = misfits and (len(misfits) > 1 or not misfits[0].cells[0].isalpha())
             if misfits and any(old.breaks_page for old in [*self._below(misfits[-1]), line]):
                 if is_again:
@@ -200,11 +220,7 @@ class Search:
             if headings_with(line, name):
                 self._check_section(start, 0)
                 start.heading, misfits = line, []
-            elif line.is_statement:
-                pass
-            elif start.heading and (
-                line.is_mostly_figures or _has_number(line, start.heading.delimiter)
-            ):
+            elif start.heading and _has_figures(line, start.heading.delimiter):
                 layout = under_heading(start.heading, name, line)
                 if not layout or (layout.has_labels and not self._is_labelled_row(start, layout)):
                     misfits = [*misfits, line][:2] if line.is_mostly_figures else misfits
@@ -216,7 +232,7 @@ class Search:
                     start.layout = layout
                     if misfits and (are_rows or layout.has_labels):
                         start.problem = unfit(start.heading, misfits[0])
-                    self._check_group(start, layout)
+                    start.problem = start.problem or self._check_group(start.heading, name, layout)
                     self._check_above(start, layout)
                     return
             elif line.number < SUGGEST_FROM and len(self._names) < 200 and is_words(line):
@@ -233,13 +249,13 @@ class Search:
             return True
         if row.is_equation or heading.delimiter in ",;":
             return False
+        if self._lead[-1] is heading and not row.is_mostly_figures and row.is_padded:
+            below = self._peek()  # units such as "1000 m3" are ruled off with the heading
+            return row.numeric[layout.index] or not (below and below.kind is Kind.RULE)
         is_apart = self._lead[-1].kind is Kind.BLANK
         return not is_apart or (
             not FOOTER.match(row.text) and (row.is_mostly_figures or row.is_padded)
         )
-
-    def _is_apart(self, start: Start) -> bool:
-        return self._lead[-1] is not start.heading
 
     def _give_up(self, start: Start, misfits: list[Line]) -> None:
         """A heading without rows is an empty table, unless it is a sentence that has the name."""
@@ -251,14 +267,15 @@ class Search:
             problem = unfit(heading, misfits[0])
         is_set_out = heading.is_padded or any(line.kind is Kind.RULE for line in below[:1])
         is_known = known is not None and shared(known, heading) >= 0.5
-        if is_known or (known is None and (misfits or is_set_out)) or self._comes_again(heading):
+        comes_again = (line := self._peek()) and same_words(heading, line)
+        if is_known or (known is None and (misfits or is_set_out)) or comes_again:
             raise Unreadable(problem)
         self._without_rows, start.heading = Start(heading=heading), None
 
-    def _comes_again(self, heading: Line) -> bool:
+    def _peek(self) -> Line | None:
         line = next(self._lines, None)
         self._lines.put_back([line] if line else [])
-        return line is not None and same_words(heading, line)
+        return line
 
     def _below(self, line: Line) -> list[Line]:
         return [old for old in self._lead if old.number > line.number]
@@ -300,8 +317,6 @@ class Search:
                     f"{anchor} has no rows under it before {line} which ends its section. If the "
                     "table does come later, give the section's end with until"
                 )
-            if _has_number(line) and isinstance(self._keys.column, str):
-                return
 
     def _is_left_empty(self, start: Start, line: Line, width: int) -> bool:
         """Whether the line is a heading like the table's own, with no rows before that one."""
@@ -311,15 +326,10 @@ class Search:
         is_apart = any(old.kind is Kind.BLANK for old in self._below(line)[:3])
         return is_apart and line.cells[:1] == heading.cells[:1] and is_heading_for(line, width)
 
-    def _check_group(self, start: Start, layout: Layout) -> None:
-        """With half as many names as columns, a name may stand over several, as over x, y and z."""
-        heading, row = start.heading, layout.model
-        assert heading is not None
-        near = [old for old in self._lead if old.number >= heading.number - 1 and is_words(old)]
-        if near == [heading] and row.is_padded and 2 * len(heading.cells) <= sum(row.numeric):
-            is_last = layout.index == len(row.cells) - 1
-            if not is_last and not is_heading_for(heading, len(row.cells)):
-                start.problem = start.problem or unfit(heading, row)
+    def _check_group(self, heading: Line, name: str, layout: Layout) -> str | None:
+        above = (old for old in reversed(self._lead) if old.number < heading.number)
+        lines = [*takewhile(is_words, above), heading, *filter(is_words, self._below(heading))]
+        return spanning(heading, name) if spans_columns(heading, name, lines, layout) else None
 
     def _check_above(self, start: Start, layout: Layout) -> None:
         """A spoilt first row must not pass for a part of the heading."""
@@ -344,7 +354,6 @@ class Search:
             is_spoilt = line.is_mostly_figures or line.numeric[-len(model.cells) :] == model.numeric
             is_spoilt |= has_fused_number(line.cells[0])
             is_spoilt |= layout.begins_as_row(line)
-            is_spoilt &= not start.is_tentative or start.heading is not None
         else:
             is_spoilt = line.is_mostly_figures and any(map(is_garbled, line.cells[:2]))
             pairs = zip(line.cells, model.cells, strict=False)
@@ -354,5 +363,7 @@ class Search:
             start.problem = start.problem or not_a_row(line)
 
 
-def _has_number(line: Line, delimiter: str = BLANKS) -> bool:
-    return line.kind is Kind.TEXT and (any(line.numeric) or any(line.divided(delimiter).numeric))
+def _has_figures(line: Line, delimiter: str) -> bool:
+    if line.kind is not Kind.TEXT or line.is_statement:
+        return False
+    return line.is_mostly_figures or any(line.numeric) or any(line.divided(delimiter).numeric)

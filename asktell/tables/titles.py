@@ -6,7 +6,8 @@ from asktell.tables.cells import BLANKS, Kind, Line
 from asktell.tables.layout import headings
 
 SAYS_NOTHING = re.compile(
-    r"\W*(?:no|none|nothing|not)\b(?![.:]\s*\S)(?!.*(?:error|warning))|.*\bno (?:data|results?)\b",
+    r"\W*(?:no|none|nothing|not)\b(?![.:]\s*\S)(?!.*(?:error|warning))|.*\bno (?:data|results?)\b"
+    r"|\W*(?:fatal )?error: *[^\W\d]",
     re.IGNORECASE,
 )
 _PROSE = re.compile(r"\b(?:[Tt]he|is|are|was|were|been|an?|[A-Za-z]{3,}(?:ing|ed)) [a-z]|\w: \w")
@@ -19,9 +20,8 @@ def is_prose(line: Line) -> bool:
 
 
 def is_heading_for(line: Line, width: int) -> bool:
-    if line.is_statement or is_prose(line) or not is_words(line):
-        return False
-    return any(len(way.cells) == width for way in headings(line))
+    is_names = is_words(line) and not is_prose(line)
+    return is_names and any(len(way.cells) == width for way in headings(line))
 
 
 def stands_over(line: Line, row: Line) -> bool:

@@ -105,7 +105,7 @@ def reading(tmp_path):
             'ZONE T="b", I=2, F=POINT\n'
             "0 3\n"
             "1 4\n",
-            {"column": "cp", "take": "sum"},
+            {"column": "cp", "take": "sum", "tables": "last"},
             7,
         ),
         (

@@ -26,6 +26,8 @@ MAX_POSITIONS = 20
 COMPARED = 5000
 #: How many characters before the number may belong to its label.
 LABEL_LENGTH = 400
+#: So many lines of words between two rows are a remark, and no label of the second row.
+REMARK_LINES = 3
 
 # A label begins after a number, a comma, a word given as a value (`state=ok`) or a number's unit.
 _LABEL_START = re.compile(r"[,;]\s*(?![^(]*\))|=\s*[^\W\d]\w*\s+|(?<=\d) [\w/]{1,4}\s\s+")
@@ -194,7 +196,10 @@ def _from_words_around(target: Target) -> Iterator[Draft]:
     if above is None or not (title := title_of(target.lines[above])):
         return
     around = [*target.lines[max(0, above - 1) : above], *target.lines[place.line : place.line + 1]]
-    is_in_table = any(VARYING.match(line.lstrip()) for line in around)
+    is_in_table = any(VARYING.match(line.lstrip()) for line in around) or any(
+        len(line.split()) == len(place.text.split()) > 1 and not title_of(line)
+        for line in target.lines[max(0, above - REMARK_LINES) : above]
+    )
     if target.lines[above].rstrip().endswith((":", "=")) or not is_in_table:
         regex = title_regex(title, target.lines[above]) + r".*\n\s*"
         yield from _if_read(

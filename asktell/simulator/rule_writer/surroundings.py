@@ -188,7 +188,9 @@ class Surroundings:
         """Whether it is a remark: text between two rows that is no heading."""
         if not 0 < at < len(self._lines) - 1 or self._is_row(at):
             return False
-        if self._by_index(at) and not re.search(r":\s", self._lines[at]):
+        ends = {cell.end for cell in _cells(self._lines[at], _HEADING_CELLS[0])}
+        stands_over = len(self._row) > 2 and all(cell.end in ends for cell in self._row)
+        if (stands_over or self._by_index(at)) and not re.search(r":\s", self._lines[at]):
             return False
         return all(
             self._is_row(near) and len(_cells(self._lines[near], self._cell)) == len(self._row)
