@@ -16,7 +16,7 @@ from asktell.tables.extent import Table
 from asktell.tables.keys import TableKeys
 from asktell.tables.layout import Layout, is_chosen
 from asktell.tables.lines import Lines
-from asktell.tables.numbers import Unreadable, decimal_mark, read_cell, read_number
+from asktell.tables.numbers import NeedsKey, Unreadable, decimal_mark, read_cell, read_number
 from asktell.tables.reading import Reading, Source, Take, reduced
 from asktell.tables.start import Search, Start
 
@@ -179,7 +179,7 @@ def _add(tally: _Tally, row: Line, layout: Layout) -> None:
         value = _number(row, cell)
     except Unreadable as error:
         problem = f"on {row} {error}"
-        if "; add " not in problem and ". Add " not in problem:
+        if not isinstance(error, NeedsKey):
             problem += ". Leave such rows out with " + (
                 'missing = "skip"' if is_missing else "skip"
             )

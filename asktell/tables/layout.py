@@ -195,9 +195,9 @@ def spans_columns(heading: Line, name: str, lead: list[Line], layout: Layout) ->
     """
     row, at = layout.model, layout.index
     for way in headings_with(heading, name):
-        if len(way.cells) == len(row.cells):
+        if len(way.cells) == len(row.cells):  # then only an empty cell beside it makes it a group's
             is_group = lead[-1] is not heading and any(row.numeric[at + 1 : at + 2])
-            return is_group and not _UNIT.sub("", way.cells[at + 1]) and not _UNIT.match(name)
+            return is_group and not way.cells[at + 1]
     names = [phrase.span() for phrase in phrases(heading.text)]
     if not row.is_padded or not (found := overlapping(row.spans[at], names)):
         return False

@@ -36,7 +36,11 @@ _WITH_COMMA = re.compile(
 
 
 class Unreadable(Exception):
-    """An output is missing or doubtful. The evaluation fails, with this as its reason."""
+    """An output is missing or doubtful. The run fails, with this as its reason."""
+
+
+class NeedsKey(Unreadable):
+    """A number that a key of the rule would make readable. The message names the key."""
 
 
 def read_number(text: str, *, decimal: str | None = None, suffixes: bool = False) -> float:
@@ -45,26 +49,30 @@ def read_number(text: str, *, decimal: str | None = None, suffixes: bool = False
     plain, shift = _with_point(text, decimal), 0
     if suffixed := SUFFIXED.fullmatch(plain):
         if not suffixes:
-            raise Unreadable(
+            raise NeedsKey(
                 f"found {text!r}, a number with a suffix or a unit. Add suffixes = true to read "
                 "4.7k and 10u as SPICE does"
             )
         plain, shift = suffixed["number"], _SUFFIXES[suffixed["suffix"].lower()]
     elif short := _SHORT_EXPONENT.fullmatch(plain):
         if not suffixes:
-            raise Unreadable(
+            raise NeedsKey(
                 f"found {text!r}, which may be two numbers. Add suffixes = true if it is one, with "
                 "its exponent written as Nastran does"
             )
         plain = f"{short[1]}e{short[2]}"
     match = NUMBER.fullmatch(plain)
     if not match:
-        why = "the value overflowed its field" if "**" in text else "which is not a finite number"
+        found = f"found {printable(text, 60)!r}"
         if DOUBTFUL_COMMA.fullmatch(text):
-            why = 'whose comma may mark decimals or thousands; add decimal = "," or decimal = "."'
-        elif re.fullmatch(r"[+-]?\d+,\d+(?:[eE][+-]?\d+)?", text):
-            why = 'which has a comma; add decimal = "," if that marks decimals'
-        raise Unreadable(f"found {printable(text, 60)!r}, {why}")
+            raise NeedsKey(
+                f'{found}, whose comma may mark decimals or thousands; add decimal = "," or '
+                'decimal = "."'
+            )
+        if re.fullmatch(r"[+-]?\d+,\d+(?:[eE][+-]?\d+)?", text):
+            raise NeedsKey(f'{found}, which has a comma; add decimal = "," if that marks decimals')
+        why = "the value overflowed its field" if "**" in text else "which is not a finite number"
+        raise Unreadable(f"{found}, {why}")
     exponent = match["exponent"] or match["bare"] or "0"
     number = float(f"{match['mantissa']}e{int(exponent[:9]) + shift if shift else exponent}")
     if not math.isfinite(number):
@@ -109,7 +117,7 @@ def read_cell(cell: str, mark: str | None, *, suffixes: bool = False) -> float:
     text = cell.replace("\u2212", "-")
     if EITHER_MARK.fullmatch(text):
         if mark is None:
-            raise Unreadable(
+            raise NeedsKey(
                 f"found {cell!r}, whose {'comma' if ',' in cell else 'point'} may mark decimals or "
                 'thousands; add decimal = "," or decimal = "."'
             )
