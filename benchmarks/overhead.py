@@ -9,26 +9,42 @@ from pathlib import Path
 
 import numpy as np
 
-WORKERS, BUDGET = 8, 240
+WORKERS, RUNS = 8, 240
 
-# Each run sleeps 0.5 to 1.5 s, and logs its own start and end.
-STUDY = f"""
+CASES = """minimize = "mean(value)"
+[cases]
+short = { tenths = 5 }
+medium = { tenths = 9 }
+long = { tenths = 13 }"""
+
+
+def study_file(budget: int, tenths: str, cases: str = "") -> str:
+    """Each run sleeps so many tenths of a second, and logs its own start and end."""
+    return f"""
 [study]
-budget = {BUDGET}
+budget = {budget}
 seed = 1
+{cases}
 [variables]
 a = {{ low = 0, high = 1 }}
 b = {{ low = 0, high = 1 }}
 c = {{ low = 0, high = 1 }}
 [simulator]
 command = ["sh", "-c", '''
-start=$(date +%s.%N); tenths=$((5 + {{asktell.id}} * 7 % 11))
+start=$(date +%s.%N); tenths=$(({tenths}))
 sleep $((tenths / 10)).$((tenths % 10))
 awk "BEGIN {{ print ({{a}} - .3)^2 + ({{b}} - {{a}})^2 + sin(9 * {{c}}) }}"
 echo $start $(date +%s.%N) >> ../../spans''']
 [run]
 workers = {WORKERS}
 """
+
+
+# In both, a run takes 0.5 to 1.5 s.
+STUDIES = {
+    "three cases": study_file(RUNS // 3, "{tenths} + {asktell.id} % 3", CASES),
+    "no cases": study_file(RUNS, "5 + {asktell.id} * 7 % 11"),
+}
 
 
 def busy_share(spans: np.ndarray, until: float) -> float:
@@ -44,12 +60,16 @@ def seconds(command: list[str], folder: str) -> float:
 
 def main() -> None:
     asktell = [sys.executable, "-m", "asktell"]
-    with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "study.toml").write_text(STUDY)
-        seconds([*asktell, "run", "study.toml"], folder)
-        spans = np.loadtxt(Path(folder, "spans"))
-        print(f"workers busy until the last launch: {busy_share(spans, spans[:, 0].max()):.1%}")
-        print(f"workers busy until the last result: {busy_share(spans, spans[:, 1].max()):.1%}")
+    with tempfile.TemporaryDirectory() as root:
+        for name, study in STUDIES.items():
+            folder = tempfile.mkdtemp(dir=root)
+            Path(folder, "study.toml").write_text(study)
+            seconds([*asktell, "run", "study.toml"], folder)
+            spans = np.loadtxt(Path(folder, "spans"))
+            launch, result = (busy_share(spans, until) for until in spans.max(axis=0))
+            print(
+                f"{name}: workers busy {launch:.1%} until the last launch, {result:.1%} until the last result"
+            )
 
         commands = (
             [*asktell, "status", "study.db"],
