@@ -115,6 +115,33 @@ class Expression:
         shadowed = (c for c in self._constants if isinstance(values.get(c), int | float))
         return {n: _as_row(values[n]) for n in (*self.names, *shadowed)}
 
+    def squares(self) -> list["Expression"] | None:
+        """If it is a sum of squares, or the root or mean of one, what is squared in each term."""
+
+        def terms(node: ast.expr, is_outermost: bool) -> list[ast.expr] | None:
+            match node:
+                case ast.BinOp(left=base, op=ast.Pow(), right=ast.Constant(value=2)):
+                    return [base]
+                case ast.BinOp(left=a, op=ast.Mult(), right=b) if ast.dump(a) == ast.dump(b):
+                    return [a]
+                case ast.BinOp(left=a, op=ast.Add(), right=b):
+                    first, second = terms(a, False), terms(b, False)
+                    return first + second if first and second else None
+                case ast.Call(func=ast.Name(id=stand_in), args=[inner]):
+                    name = self._word(stand_in)
+                    if name == "sum" or (is_outermost and name in ("mean", "sqrt")):
+                        return terms(inner, is_outermost and name == "sqrt")
+                    return [inner] if is_outermost and name == "rms" else None
+            return None
+
+        found = terms(self._tree, True)
+        return (
+            [Expression(self._text_of(node), self._declared) for node in found] if found else None
+        )
+
+    def _text_of(self, node: ast.expr) -> str:
+        return re.sub(r"\bn\d+", lambda stand_in: self._word(stand_in[0]), ast.unparse(node))
+
     def is_whole(self, whole_names: Collection[str]) -> bool:
         """Whether it always comes to a whole number, given the names that do."""
 

@@ -160,7 +160,7 @@ class Loop:
 
     def _explain_failures(self) -> str:
         last, count = self._failures[-1], len(self._failures)
-        which = f"the last {count} runs" if self._has_succeeded else f"all {count} runs so far"
+        which = f"the last {count} trials" if self._has_succeeded else f"all {count} trials so far"
         return "\n".join(
             part
             for part in (

@@ -1,7 +1,8 @@
 """All that a strategy may know of the study, as arrays with one row per trial."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -43,6 +44,8 @@ class History:
         self.runs: dict[tuple[float, ...], list[int]] = {}
         #: With noise, every complete row of a point shows the mean of them all.
         self.noisy = noisy
+        #: Gives a complete row's variables and outputs, with each curve as an array.
+        self.result_of: Callable[[int], Mapping[str, Any]] | None = None
         self._keys: list[tuple[float, ...]] = []
         self._own: dict[int, Floats] = {}
 

@@ -65,7 +65,8 @@ def job_script(
     lines = [
         f"at_name={shlex.quote(name)} at_stdin={shlex.quote(stdin or os.devnull)}",
         f"at_heartbeat={HEARTBEAT} at_naps={int(naps)} at_first_nap={first_nap:.3f}",
-        "at_job=${2:-$(uname -n):$$} at_restarts=$3",
+        "{ read -r at_host </proc/sys/kernel/hostname; } 2>/dev/null",
+        "at_job=${2:-${at_host:-$(uname -n)}:$$} at_restarts=$3",
         f"at_file_wait={math.ceil(file_wait)}",
         f'at_outputs() {{ "$@" {" ".join(_shell_pattern(f"./{name}") for name in outputs)}; }}',
         f'at_named_outputs() {{ "$@" {shlex.join(f"./{name}" for name in outputs)}; }}',
@@ -171,7 +172,7 @@ class RunFolder:
         match (self._read("result") or "").splitlines():
             case [status, *listed, "end"]:
                 kind, _, code = status.partition(" ")
-                entries = [line.partition(" ./")[::2] for line in listed if line != "left"]
+                entries = [line.partition(" ./")[::2] for line in listed if " ./" in line]
                 held_open = [name for mark, name in entries if mark == "open"]
                 with suppress(ValueError):
                     sizes = {name: int(size) for size, name in entries if size != "open"}

@@ -2,7 +2,9 @@
 # ended. It needs no driver. The lines above set the at_ variables; it starts in the run's folder.
 
 # The folder may have been given to another attempt since this job was queued.
-[ "$(cat .asktell/name 2>/dev/null)" = "$at_name" ] || exit 0
+# Between two runs a worker waits for every process that is started here, so they are kept few.
+[ -e .asktell/name ] && read -r at_owner <.asktell/name
+[ "$at_owner" = "$at_name" ] || exit 0
 [ -e .asktell/cancel ] || [ -e .asktell/abort ] && exit 0
 
 # The claim is atomic, so of two submits only one runs. A requeue of that one starts afresh.
@@ -19,8 +21,10 @@ fi
 
 at_size() {
     for at_file; do
-        [ -f "$at_file" ] && printf '%s %s\n' $(wc -c <"$at_file") "$at_file"
+        shift
+        [ -f "$at_file" ] && set -- "$@" "$at_file"
     done
+    [ $# = 0 ] || wc -c "$@"
 }
 
 # Those of the files that a process which the command left behind has open for writing.
@@ -50,7 +54,9 @@ at_process_table() { # pid, parent, group, state
 }
 
 at_marked() {
-    grep -l -s -F "ASKTELL_ATTEMPT=$at_name" /proc/[0-9]*/environ | cut -d/ -f3
+    for at_path in $(exec grep -l -s -F "ASKTELL_ATTEMPT=$at_name" /proc/[0-9]*/environ); do
+        at_path=${at_path#/proc/} && echo "${at_path%/environ}"
+    done
 }
 
 # The simulation's live processes: those given, those that carry our mark in their environment,
@@ -118,7 +124,7 @@ at_code=$?
 case $at_code in 129 | 130 | 137 | 143) at_end "killed $at_code" ;; esac
 # A process that the command left behind may still be writing the outputs.
 at_round=$((at_file_wait * 5))
-while at_left=$(at_marked) && [ -n "$at_left" ] && [ "$at_code" = 0 ] && [ $at_round -gt 0 ]; do
+while [ "$at_code" = 0 ] && at_left=$(at_marked) && [ -n "$at_left" ] && [ $at_round -gt 0 ]; do
     at_round=$((at_round - 1))
     sleep 0.2
 done
