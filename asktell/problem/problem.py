@@ -15,6 +15,7 @@ from asktell.problem.constraints import Constraint
 from asktell.problem.curves import ByCase, Undefined, Value
 from asktell.problem.derived import Derived, check_numeric
 from asktell.problem.expression import Expression
+from asktell.problem.fit import MISFIT, Fit
 from asktell.problem.space import Floats, Space
 from asktell.problem.variables import Variable
 
@@ -26,6 +27,8 @@ class Judgement(NamedTuple):
     #: With these stored, a trial can be ranked without reading its curves.
     scores: dict[str, Any]
     failure_reason: str | None = None
+    #: With a fit, the misfit, which joins the trial's outputs.
+    outputs: Mapping[str, float] = {}
 
 
 class Problem:
@@ -38,6 +41,7 @@ class Problem:
         derived: Mapping[str, str] = {},
         outputs: Mapping[str, str | None] = {},
         cases: Mapping[str, Mapping[str, Any]] = {},
+        fit: Sequence[Mapping[str, Any]] = (),
     ) -> None:
         """`outputs` are those that a simulator is known to give, each with its formula if any."""
         self.space = space
@@ -57,7 +61,11 @@ class Problem:
         #: The names that are known without a run.
         self.inputs = inputs = {*self.given, *derived}
         inputs.update(each for name in self._by_case for each in self.cases.of_each(name))
+        self.fit = Fit(fit, self.cases, inputs.difference(self._by_case)) if fit else None
+        if self.fit and MISFIT in {*inputs, *outputs}:
+            raise InputError(f"with a fit, {MISFIT} is worked out for you; rename your own")
         declared = {*inputs, *outputs, *self.objectives}
+        self._known = inputs | {MISFIT} if self.fit else inputs
         self.constraints = [Constraint(text, declared) for text in constraints]
         self.on_variables = [c for c in self.constraints if c.names <= inputs]
         self.on_outputs = [c for c in self.constraints if not c.names <= inputs]
@@ -70,12 +78,14 @@ class Problem:
             text: formula
             for text in self.objectives
             if text not in space.names
+            and not (self.fit and text == MISFIT)
             and (text not in outputs or cases)
             and (formula := _formula(text, declared, bool(cases) or text in inputs))
         }
         used = [*self.objectives, *(name for c in self.constraints for name in sorted(c.names))]
+        used += self.fit.names if self.fit else []
         #: The outputs that a result must hold, unless it holds what a formula is made of.
-        self.needed = [name for name in dict.fromkeys(used) if name not in inputs]
+        self.needed = [name for name in dict.fromkeys(used) if name not in self._known]
 
         if len(set(self.objectives)) < len(self.objectives):
             raise InputError(f"an objective is named twice in {self.objectives}; name each once")
@@ -104,7 +114,7 @@ class Problem:
         if not self.formulas and not self.cases.names:
             return self.needed
         parts = (
-            sorted(self.formulas[name].names - self.inputs)
+            sorted(self.formulas[name].names - self._known)
             if name in self.formulas and name not in available
             else [name]
             for name in self.needed
@@ -141,7 +151,14 @@ class Problem:
             if reason := _why_not_finite(name, outputs[name]):
                 return Judgement({}, reason)
         scores: dict[str, Any] = {}
-        values = self.completed({**outputs, **params})
+        values, worked_out = self.completed({**outputs, **params}), {}
+        if self.fit:
+            try:
+                values[MISFIT] = worked_out[MISFIT] = self.fit.misfit(values)
+            except Undefined as why:
+                return Judgement({}, f"{MISFIT} is undefined: {why}")
+            if reason := _why_not_finite(MISFIT, values[MISFIT]):
+                return Judgement({}, reason)
         for text in self.objectives:
             if text in self.formulas and (text not in outputs or text in self.inputs):
                 try:
@@ -162,7 +179,7 @@ class Problem:
                 return Judgement({}, undefined)
             if any(isinstance(values[name], np.ndarray | ByCase) for name in constraint.names):
                 scores[constraint.text] = margins
-        return Judgement(scores)
+        return Judgement(scores, None, worked_out)
 
     def measure(self, results: Sequence[Mapping[str, Any]]) -> tuple[Floats, Floats]:
         """Objectives (all to be minimized) and constraint margins, a row per complete result.

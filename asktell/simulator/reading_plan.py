@@ -11,6 +11,7 @@ from asktell.problem.constraints import Constraint
 from asktell.problem.curves import Undefined
 from asktell.problem.derived import check_numeric, in_order
 from asktell.problem.expression import Expression
+from asktell.problem.fit import MISFIT
 from asktell.problem.problem import Problem
 from asktell.simulator.outputs import Rule
 
@@ -80,7 +81,7 @@ class ReadingPlan:
             if name not in problem.inputs
             for each in problem.cases.spread(name, ())
         }
-        values = problem.completed(values)
+        values = problem.completed(values) | ({MISFIT: 1.0} if problem.fit else {})
         for name in problem.objectives:
             with suppress(Undefined):
                 is_formula = name in problem.formulas and name not in self.needed

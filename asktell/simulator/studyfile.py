@@ -10,11 +10,12 @@ from asktell.errors import InputError, located
 from asktell.settings import build, check_keys, check_type
 from asktell.simulator.simulator import Simulator
 from asktell.study.definition import Definition, read_keywords
+from asktell.study.measurements import read_fit
 from asktell.tables import text
 
 MAX_SIZE = 4 << 20
 _RESET = ("minimize", "maximize", "constraints", "strategy", "noise", "stop", "derived")
-SECTIONS = ["study", "variables", "derived", "cases", "simulator", "outputs", "run"]
+SECTIONS = ["study", "variables", "derived", "cases", "simulator", "outputs", "fit", "run"]
 
 
 @dataclass(frozen=True)
@@ -40,14 +41,14 @@ def read_study_file(path: Path) -> StudyFile:
             raise InputError("[variables] is missing or empty; `asktell init` shows an example")
         variables = read_keywords(tables["variables"])["variables"]
         with located("[study]"):
-            for key in tables["study"].keys() & {"derived", "cases"}:
+            for key in tables["study"].keys() & {"derived", "cases", "fit"}:
                 raise InputError(f"{key} has a section of its own, [{key}]")
             given = build(read_keywords, tables["study"], variables)
         given |= read_keywords(variables, derived=tables["derived"], cases=tables["cases"])
+        given["fit"] = read_fit(tables["fit"], given["cases"], path.parent)
         # A key that is taken out of the file goes back to its default.
-        given = {
-            key: value for key, value in vars(Definition(variables)).items() if key in _RESET
-        } | given
+        defaults = vars(Definition(variables, fit=given["fit"]))
+        given = {key: defaults[key] for key in _RESET} | given
         if not tables["simulator"]:
             return StudyFile(given, None, tables["run"])
         for name, rule in tables["outputs"].items():

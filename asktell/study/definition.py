@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from asktell.errors import InputError, located
+from asktell.problem.fit import MISFIT
 from asktell.problem.problem import Problem
 from asktell.problem.space import Precision, Space
 from asktell.problem.variables import Value, Variables, as_table, plain, read_variables
@@ -20,7 +21,7 @@ Names = str | Sequence[str]
 @dataclass(frozen=True)
 class Definition:
     variables: dict[str, dict[str, Any]]
-    minimize: list[str] = field(default_factory=lambda: ["value"])
+    minimize: list[str] = field(default_factory=list)
     maximize: list[str] = field(default_factory=list)
     constraints: list[str] = field(default_factory=list)
     budget: int | None = None
@@ -39,6 +40,12 @@ class Definition:
     cases: dict[str, dict[str, Any]] = field(default_factory=dict)
     #: The version of the simulator's inputs.
     model: int = 1
+    #: The fields of each `DataSet`.
+    fit: list[dict[str, Any]] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        if not self.minimize and not self.maximize:
+            object.__setattr__(self, "minimize", [MISFIT if self.fit else "value"])
 
     def problem(self) -> Problem:
         space = Space(read_variables(self.variables), Precision(**self.precision))
@@ -50,6 +57,7 @@ class Definition:
             self.derived,
             self.outputs,
             self.cases,
+            self.fit,
         )
 
     def seed_of(self, id: int) -> int:
@@ -99,7 +107,7 @@ class Definition:
 
     def judges_like(self, new: "Definition") -> bool:
         """Whether stored scores, which go by the formulas' exact texts, still hold."""
-        keys = ("variables", "minimize", "maximize", "constraints", "derived", "cases")
+        keys = ("variables", "minimize", "maximize", "constraints", "derived", "cases", "fit")
         is_same = all(getattr(self, key) == getattr(new, key) for key in keys)
         return is_same and list(self.cases) == list(new.cases)
 

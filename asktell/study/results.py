@@ -11,6 +11,7 @@ import numpy as np
 from asktell.archive.curve import MAX_POINTS, Curve, curves_in
 from asktell.archive.records import Outcome, TrialRecord
 from asktell.errors import InputError, closest, suggest
+from asktell.problem.fit import MISFIT
 from asktell.problem.problem import Problem
 from asktell.problem.space import Floats
 from asktell.study.changing import failed
@@ -22,6 +23,8 @@ Told = float | Mapping[str, Any] | Sequence[float] | Floats | None
 
 def read_result(problem: Problem, params: Mapping[str, Any], result: Any) -> dict[str, Any]:
     outputs = _as_outputs(problem, result)
+    if problem.fit:  # an export has it, perhaps for other measurements
+        outputs.pop(MISFIT, None)
     _check_echoes(problem, params, outputs)
     return outputs
 
@@ -32,7 +35,11 @@ def _as_outputs(problem: Problem, result: Any) -> dict[str, Any]:
     if result is None:
         return dict.fromkeys(problem.needed or ["value"])
     is_list = isinstance(result, list | tuple | np.ndarray) and np.size(result) > 1
-    if is_list and len(parts := problem.needs(())) == 1 and parts != problem.needed:
+    if (
+        is_list
+        and len(parts := problem.needs(())) == 1
+        and (parts != problem.needed or problem.fit)
+    ):
         result = {parts[0]: result}  # the one curve that the objective is a formula of
     if not isinstance(result, Mapping):
         number = _number("the result", result)
@@ -70,7 +77,8 @@ def storable(outputs: Mapping[str, Any]) -> dict[str, Any]:
 def judged(problem: Problem, record: TrialRecord, outputs: dict[str, Any]) -> TrialRecord:
     """With these outputs, whose curves still hold their data, and the problem's verdict on them."""
     arrays = {name: curve.data for name, curve in curves_in(outputs).items()}
-    scores, reason = problem.judge(record.params, outputs | arrays)
+    scores, reason, worked_out = problem.judge(record.params, outputs | arrays)
+    outputs = {**outputs, **worked_out}
     failure = Outcome.UNDEFINED if reason else None
     return record._replace(outputs=outputs, scores=scores or None, failure=failure, reason=reason)
 

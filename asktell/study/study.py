@@ -13,6 +13,7 @@ from asktell.problem.space import Floats
 from asktell.problem.variables import Variables
 from asktell.study.definition import Definition, Names, read_keywords
 from asktell.study.engine import Engine
+from asktell.study.measurements import read_fit
 from asktell.study.results import Told
 from asktell.study.trial import Trial
 
@@ -56,6 +57,10 @@ class Study:
     cases
         Operating points, each with its constants, such as `{"cruise": {"weight": 0.7}, ...}`. A
         `Simulator` is run in each. To `tell`, give a list with an item for each case.
+    fit
+        Measurements that outputs should match, with the keys of a study file's `[fit]`, such as
+        `{"v": {"values": volts, "along": {"t": times}, "sigma": 0.01}}`. The objective is then
+        `misfit` by default. Other measurements than the stored ones judge the results again.
 
     Raises
     ------
@@ -88,6 +93,7 @@ class Study:
         stop: Mapping[str, Any] | None = None,
         derived: Mapping[str, str | float] | None = None,
         cases: Mapping[str, Mapping[str, float | str | bool]] | None = None,
+        fit: Mapping[str, Any] | None = None,
     ) -> None:
         given = read_keywords(
             variables,
@@ -102,6 +108,8 @@ class Study:
             derived=derived,
             cases=cases,
         )
+        if fit is not None:
+            given["fit"] = read_fit(fit, given.get("cases", {}), Path())
         engine = Engine.create_or_open(None if path is None else Path(path), Definition(**given))
         self._adopt(engine)
         try:
