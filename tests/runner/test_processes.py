@@ -152,7 +152,7 @@ def test_if_all_fail_the_study_stops_early_and_goes_on_once_mended(project):
 
 def test_a_long_row_of_later_failures_stops_the_study(project):
     project.write("[ $2 -gt 2 ] && exit 1\n" + RESULT, budget=50, run="max_failures = 3")
-    assert "the last 3 runs failed" in project.cli("run", "study.toml", ok=False).stderr
+    assert "the last 3 trials failed" in project.cli("run", "study.toml", ok=False).stderr
     assert len(project.trials()) == 5
 
 
