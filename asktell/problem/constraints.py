@@ -33,15 +33,15 @@ class Constraint:
             parts = _split(text)
             if len(parts) not in ((3,) if self.is_equality else (3, 5)):
                 raise InputError("compare two sides with <=, >= or ==, as in 'stress <= 250'")
-            self._sides = [Expression(part, declared) for part in parts[::2]]
-            if not any(side.names for side in self._sides):  # then pi can only be the user's
-                self._sides = [Expression(part, CONSTANTS) for part in parts[::2]]
+            self.sides = [Expression(part, declared) for part in parts[::2]]
+            if not any(side.names for side in self.sides):  # then pi can only be the user's
+                self.sides = [Expression(part, CONSTANTS) for part in parts[::2]]
             self._signs = parts[1::2]
-            self.names = {name for side in self._sides for name in side.names}
+            self.names = {name for side in self.sides for name in side.names}
             if not self.names:
                 raise InputError("it names no variable or output")
             self._tolerance = _tolerance(tolerance) if has_tolerance else None
-            if not has_tolerance and any(_constant(side) == 0 for side in self._sides):
+            if not has_tolerance and any(_constant(side) == 0 for side in self.sides):
                 self._tolerance = TOLERANCE
         self.width = 2 if self.is_equality else len(self._signs)
 
@@ -57,22 +57,29 @@ class Constraint:
         return bool((np.array(margins) <= 0).all(axis=0).any())
 
     def _row(self, values: Mapping[str, Any]) -> dict[str, Value]:
-        return {name: v for side in self._sides for name, v in side.as_row(values).items()}
+        return {name: v for side in self.sides for name, v in side.as_row(values).items()}
 
     def margins_of_rows(self, columns: Mapping[str, Value]) -> list[Floats]:
         return [_worst(margin) for margin in self.element_margins(columns)]
 
     def element_margins(self, columns: Mapping[str, Value]) -> list[Floats]:
-        """An equality has two: how far above its band the left side is, and how far below."""
-        sides = [side.of_rows(columns) for side in self._sides]
+        return self.between([side.of_rows(columns) for side in self.sides])
+
+    def between(self, sides: list[Value], *, rounded: bool = True) -> list[Floats]:
+        """The margins for these values of the sides. If `rounded`, nearly equal sides are equal.
+
+        An equality has two: how far above its band the left side is, and how far below.
+        """
         with np.errstate(all="ignore"):
             if self.is_equality:
                 left, right = sides
-                size = right if self._sides[0].names else left
+                size = right if self.sides[0].names else left
                 return [_each(self._beyond_band, a, b, size) for a, b in (sides, sides[::-1])]
             margins = []
             for left, sign, right in zip(sides, self._signs, sides[1:], strict=False):
-                margin = _each(_excess, *(left, right)[:: 1 if "<" in sign else -1])
+                margin = _each(
+                    _excess if rounded else np.subtract, *(left, right)[:: 1 if "<" in sign else -1]
+                )
                 margins.append(margin if "=" in sign else margin + sys.float_info.min)
         return margins
 

@@ -79,7 +79,8 @@ def reducing(function: Callable[..., Floats]) -> Callable[[Value], Floats]:
 
 
 def rms(curve: Floats, axis: int) -> Floats:
-    return np.asarray(np.sqrt(np.mean(curve * curve, axis=axis)))
+    root: Floats = np.sqrt(np.mean(curve * curve, axis=axis))
+    return root
 
 
 def element(value: Value, index: int) -> Floats:

@@ -2,6 +2,7 @@
 
 import ast
 import functools
+import itertools
 import math
 import re
 from collections.abc import Callable, Collection, Mapping
@@ -69,6 +70,7 @@ _ON_CURVES: dict[str, tuple[Callable[..., Value], str]] = {
     "integral": (functools.partial(curves.along_curves, curves.integral), "x, y"),
     "crossing": (functools.partial(curves.along_curves, curves.crossing), "x, y, level"),
 }
+_MEASURES = ("interp", "integral", "crossing")
 _FUNCTIONS = list(_ELEMENTWISE | _ON_CURVES)
 # `and` and `or` are words of the language only between two operands, so they can still be names.
 _NAME = re.compile(r"(?<![\w.])(?!(?<=[\w)\].] )(?:and|or)\b)[^\W\d]\w*(?:\.\w+)?")
@@ -113,7 +115,7 @@ class Expression:
 
     def as_row(self, values: Mapping[str, Any]) -> dict[str, Value]:
         shadowed = (c for c in self._constants if isinstance(values.get(c), int | float))
-        return {n: _as_row(values[n]) for n in (*self.names, *shadowed)}
+        return {n: as_row(values[n]) for n in (*self.names, *shadowed)}
 
     def squares(self) -> list["Expression"] | None:
         """If it is a sum of squares, or the root or mean of one, what is squared in each term."""
@@ -138,6 +140,33 @@ class Expression:
         return (
             [Expression(self._text_of(node), self._declared) for node in found] if found else None
         )
+
+    def outline(self) -> tuple["Expression", dict[str, "Expression"]]:
+        """This formula with a name in place of each value that it picks or measures from a curve,
+        as `v[-1]` and `interp(...)` do, and the formulas that those names stand for."""
+        measures: dict[str, Expression] = {}
+        text, names = self._text_of(self._tree), (f"part_{n}" for n in itertools.count())
+
+        def visit(node: ast.AST) -> ast.AST:
+            match node:
+                case ast.Subscript():
+                    pass
+                case ast.Call(func=ast.Name(id=stand_in)) if self._word(stand_in) in _MEASURES:
+                    pass
+                case ast.Name(id=stand_in):
+                    return ast.Name(self._word(stand_in))
+                case _:
+                    return type(node)(**{k: children(v) for k, v in ast.iter_fields(node)})
+            name = next(name for name in names if name not in text)
+            measures[name] = Expression(self._text_of(node), self._declared)
+            return ast.Name(name)
+
+        def children(field: Any) -> Any:
+            if isinstance(field, list):
+                return list(map(children, field))
+            return visit(field) if isinstance(field, ast.expr) else field
+
+        return Expression(ast.unparse(visit(self._tree)), self._declared), measures
 
     def _text_of(self, node: ast.expr) -> str:
         return re.sub(r"\bn\d+", lambda stand_in: self._word(stand_in[0]), ast.unparse(node))
@@ -241,7 +270,7 @@ class Expression:
         return function
 
 
-def _as_row(value: Any) -> Value:
+def as_row(value: Any) -> Value:
     if isinstance(value, ByCase):
         return ByCase(np.asarray(each, dtype=float)[None] for each in value)
     return np.asarray(value, dtype=float)[None]

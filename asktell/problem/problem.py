@@ -44,7 +44,7 @@ class Problem:
         fit: Sequence[Mapping[str, Any]] = (),
     ) -> None:
         """`outputs` are those that a simulator is known to give, each with its formula if any."""
-        self.space = space
+        self.space, self.outputs = space, outputs
         self.cases = Cases(cases, {*space.names, *derived})
         #: The variables, and the cases' constants.
         self.given: dict[str, Variable] = {**space.variables, **self.cases.constants}

@@ -11,6 +11,7 @@ from asktell.problem.problem import Problem
 from asktell.problem.space import Floats, Params
 from asktell.search import ranking
 from asktell.search.choices import orderless
+from asktell.search.parts_of_results import PartsOfResults
 from asktell.search.ranking import Rows
 
 RECENT = 2_000
@@ -46,6 +47,7 @@ class History:
         self.noisy = noisy
         #: Gives a complete row's variables and outputs, with each curve as an array.
         self.result_of: Callable[[int], Mapping[str, Any]] | None = None
+        self.parts = PartsOfResults(self)
         self._keys: list[tuple[float, ...]] = []
         self._own: dict[int, Floats] = {}
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from asktell.search.auto.descent import Descent
 from asktell.search.auto.initial_design import InitialDesign
 from asktell.search.auto.mixed import alike
 from asktell.search.auto.tuning import FIRST_CAUTION, Tuning
@@ -55,6 +56,8 @@ class Cycle:
     #: The best row of all earlier cycles.
     incumbent: int | None = None
     initial_design: InitialDesign = field(default_factory=InitialDesign)
+
+    descent: Descent = field(default_factory=Descent)
 
     #: The best complete rows, best first.
     members: list[int] = field(default_factory=list)

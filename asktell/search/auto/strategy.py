@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from asktell.search.auto.cycle import Cycle
+from asktell.search.auto.descent import Descent, DescentStep, first_steps
 from asktell.search.auto.infill import Infill
 from asktell.search.auto.initial_design import InitialDesign
 from asktell.search.auto.surrogates import model_size
@@ -15,6 +16,7 @@ from asktell.search.strategy import Memo, Proposal, restored, stored
 from asktell.search.threads import one_blas_thread
 from asktell.settings import check_range
 
+RESTART_STALLED = False
 MOST_CANDIDATES = 1_000  # by default, which keeps a proposal quick with many variables
 POPULATION_RANGE = (4, 20_000)  # a mutation takes four members; the top is far above real use
 TRIALS_RANGE = (1, 10_000)  # the top bounds the memory that a proposal takes
@@ -87,12 +89,14 @@ class Auto:
     @property
     def state(self) -> dict[str, Any]:
         fields = vars(self._cycle) | {"initial_design": vars(self._cycle.initial_design)}
+        fields["descent"] = vars(self._cycle.descent)
         return stored(fields, STORED_KEYS)
 
     @state.setter
     def state(self, state: dict[str, Any]) -> None:
         cycle = Cycle(**restored(state, STORED_KEYS))
-        self._cycle = replace(cycle, initial_design=InitialDesign(**state[DESIGN_KEY]))
+        design, descent = InitialDesign(**state[DESIGN_KEY]), Descent(**state.get("descent", {}))
+        self._cycle = replace(cycle, initial_design=design, descent=descent)
 
     def members(self, history: History) -> list[int]:
         return self._cycle.members if len(self._cycle.members) == self._population(history) else []
@@ -100,12 +104,15 @@ class Auto:
     def propose(self, history: History, rng: np.random.Generator) -> Proposal:
         tuning, size = self.tuning, self._population(history)
         with one_blas_thread(), np.errstate(all="ignore"):
-            if tuning.restarts and self._cycle.is_over(history, tuning, size):
+            proposal = self._descend(history, rng) if history.parts.are_of_use() else None
+            if not proposal and tuning.restarts and self._cycle.is_over(history, tuning, size):
                 self.restart(history, rng)
             cycle = self._cycle
             cycle.initial_design.plan(history, tuning, rng)
             planned = cycle.wants_planned_point(history)
-            if planned or not cycle.can_search(history):
+            if proposal:
+                pass
+            elif planned or not cycle.can_search(history):
                 proposal = Proposal(cycle.initial_design.next_point(history, rng, planned=planned))
             else:
                 infill = Infill(history, cycle, tuning, rng, size)
@@ -128,12 +135,42 @@ class Auto:
             history.space.dimension, self.tuning, smoothed=True
         )
         cycle.admit(history, row, self._population(history), most_nearby)
+        cycle.descent.observe(history, row, memo, cycle.members[0] if cycle.members else None)
         if memo is None:  # results from outside say nothing of this search's progress
             cycle.imported += 1
             cycle.idle = cycle.best_idle = cycle.fruitless_changes = 0
 
     def restart(self, history: History, rng: np.random.Generator) -> None:
         self._cycle = self._cycle.successor(history, self.tuning, rng)
+
+    def _descend(self, history: History, rng: np.random.Generator) -> Proposal | None:
+        """Follow a model of the parts, for as long as that leads anywhere."""
+        cycle, space = self._cycle, history.space
+        design, descent = cycle.initial_design, cycle.descent
+        design.plan(history, self.tuning, rng)
+        # From the user's start, small steps take the place of the initial design.
+        if not cycle.number and not design.used and history.size:
+            descent.start = 0 if history.size == 1 and not history.failed(0) else None
+        if descent.start is not None and not history.failed(descent.start):
+            design.used = max(design.used, design.size)
+            if (
+                point := first_steps(history, descent.start)
+            ) is not None and history.size <= 2 * space.dimension:
+                return Proposal(point)
+            descent.start = None
+        if cycle.wants_planned_point(history) or descent.is_stalled or not cycle.members:
+            return None
+        nearby = list(dict.fromkeys(cycle.members + cycle.nearby))
+        step = DescentStep(history, descent, nearby, cycle.members[0], cycle.incumbent, rng)
+        proposal = step.propose()
+        is_plain = not (space.discrete.size or history.noisy or history.watched_generations)
+        if (
+            (descent.has_converged or (descent.is_stalled and RESTART_STALLED))
+            and is_plain
+            and self.tuning.restarts
+        ):
+            self.restart(history, rng)
+        return proposal
 
     def _population(self, history: History) -> int:
         return self._options.population or self.tuning.population_size(history.space.dimension)
