@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from asktell.errors import AsktellError
-    from asktell.interop.scipy import minimize, scipy_method
+    from asktell.interop.scipy import least_squares, minimize, scipy_method
     from asktell.problem.variables import Choice, Integer, Real
     from asktell.runner.api import run, run_async
     from asktell.search.catalog import register_strategy
@@ -22,6 +22,7 @@ __all__ = [
     "Simulator",
     "Study",
     "Trial",
+    "least_squares",
     "minimize",
     "register_strategy",
     "run",
@@ -38,6 +39,7 @@ _HOMES = {
     "Simulator": "simulator.simulator",
     "Study": "study.study",
     "Trial": "study.trial",
+    "least_squares": "interop.scipy",
     "minimize": "interop.scipy",
     "scipy_method": "interop.scipy",
     "register_strategy": "search.catalog",

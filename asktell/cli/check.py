@@ -34,6 +34,10 @@ def check(path: Path) -> None:
     setup, _ = load(path, None, None)
     scratch, problem = path.with_suffix(".check").absolute(), setup.definition.problem()
     print(f"{path} is valid. Running one point in {scratch.name}")
+    if problem.fit:
+        print("\nMeasurements")
+        for data in problem.fit.data_sets.values():
+            print(f"  {data.title}: {data}")
     for remark in setup.simulation.near_misses():
         print(f"Note: {remark}")
     if preview := getattr(setup.adapter, "preview", None):

@@ -100,6 +100,9 @@ def _check_same_files(config: Path, simulator: Simulator, home: Path) -> None:
 def _drive(driver: Driver, engine: Engine, stopper: Stopper, setup: Setup, path: Path) -> None:
     for remark in setup.simulation.near_misses():
         say(f"Note: {remark}")
+    for data in engine.problem.fit.data_sets.values() if engine.problem.fit else ():
+        if data.dropped:
+            say(f"Note: {data.title}: {data}")
     with (
         stopper.handling(signal.SIGINT, signal.SIGTERM, signal.SIGHUP),
         Progress(engine, path, setup.options.workers) as progress,

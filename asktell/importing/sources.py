@@ -10,14 +10,20 @@ from typing import Any
 from asktell.errors import InputError
 from asktell.importing import cells
 from asktell.importing.rows import Names, Row
-from asktell.importing.tables import read_table
+from asktell.importing.tables import read_table, read_workbook
 from asktell.study.engine import Engine
 from asktell.tables import text
+from asktell.tables.workbook import is_workbook
 
 MAX_SIZE = 1 << 30
 
 
 def read_rows(path: Path, names: Names) -> list[Row]:
+    """`book.xlsx#Runs` is one sheet of a workbook."""
+    book, mark, sheet = path.name.partition(".xlsx#")
+    if mark and not path.exists():
+        text.check_size(path := path.with_name(f"{book}.xlsx"), MAX_SIZE)
+        return list(read_workbook(path, sheet, names))
     text.check_size(path, MAX_SIZE)
     with path.open("rb") as file:
         head = file.read(16)
@@ -29,8 +35,8 @@ def read_rows(path: Path, names: Names) -> list[Row]:
             ]
             entries += [{"state": "queued", "params": params} for params in other.queued()]
         return list(_from_records(entries, names))
-    if head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
-        raise InputError("this is a workbook or an archive; save the table as CSV")
+    if is_workbook(path):
+        return list(read_workbook(path, None, names))
     return read_content(text.read_text(path, MAX_SIZE), names)
 
 

@@ -1,17 +1,31 @@
-"""Results in a table: CSV with any delimiter, or Dakota's tabular file."""
+"""Results in a table: CSV with any delimiter, a workbook's sheet, or Dakota's tabular file."""
 
 from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
 
 from asktell.errors import InputError, closest
 from asktell.importing import cells
 from asktell.importing.rows import Names, Row
 from asktell.problem.variables import Choice
-from asktell.tables.sheet import Sheet, find_sheet
+from asktell.tables.sheet import Sheet, find_in_workbook, find_sheet
 from asktell.tables.text import printable
 
 
 def read_table(content: str, names: Names) -> Iterator[Row]:
-    sheet = find_sheet(content, lambda way: len(names.missing(_places(way, names))))
+    return _rows(find_sheet(content, partial(_lacking, names)), names)
+
+
+def read_workbook(path: Path, sheet: str | None, names: Names) -> Iterator[Row]:
+    way_out = f"'{path}#NAME'"
+    return _rows(find_in_workbook(path, sheet, partial(_lacking, names), way_out), names)
+
+
+def _lacking(names: Names, sheet: Sheet) -> int:
+    return len(names.missing(_places(sheet, names)))
+
+
+def _rows(sheet: Sheet, names: Names) -> Iterator[Row]:
     places = _places(sheet, names)
     _check_header(sheet, places, names)
     lines = list(sheet.rows())

@@ -20,7 +20,9 @@ from scipy.optimize import (
 from asktell.errors import InputError, suggest
 from asktell.problem.space import Floats
 from asktell.problem.variables import Variables
+from asktell.settings import check_keys
 from asktell.study.study import Study, engine_of
+from asktell.study.trial import Trial
 
 _STUDY_OPTIONS = ("seed", "path", "strategy", "noise")
 _BUDGET_OPTIONS = ("maxfev", "budget", "maxfun", "maxiter")
@@ -69,9 +71,7 @@ def minimize(
     >>> asktell.minimize(f, [(-5, 5), (-5, 5)], budget=40, seed=1).x.round(2).tolist()
     [1.0, -2.0]
     """
-    if isinstance(bounds, Bounds):
-        bounds = list(zip(*np.broadcast_arrays(bounds.lb, bounds.ub), strict=True))
-    with Study(bounds, budget=budget, **keywords) as study:
+    with Study(_variables(bounds, x0), budget=budget, **keywords) as study:
         if len(engine_of(study).problem.objectives) > 1:
             raise InputError("minimize takes one objective; for several use a Study and its pareto")
         if x0 is not None:
@@ -79,6 +79,75 @@ def minimize(
         for trial in study:
             study.tell(trial, f(trial.x, *args))
         return result_of(study)
+
+
+def least_squares(
+    residuals: Callable[..., Any],
+    bounds: Variables | Bounds,
+    *,
+    budget: int,
+    args: tuple[Any, ...] = (),
+    x0: Any = None,
+    **keywords: Any,
+) -> OptimizeResult:
+    """Minimize the sum of squares of a Python function's values, in a given number of calls.
+
+    Parameters
+    ----------
+    residuals : callable
+        Called as `residuals(x, *args)`, where `x` is an array. It returns an array that is equally
+        long each time. NaN makes the trial a failure; an exception passes through.
+    bounds : list of (low, high), scipy.optimize.Bounds or mapping
+        As for `minimize`, with a pair for each variable. SciPy's `(lows, highs)` must be written
+        as `Bounds(lows, highs)`.
+    budget : int
+        The most calls to make.
+    args : tuple, optional
+        Further arguments for the function.
+    x0 : array, optional
+        A point to try first.
+    **keywords
+        Passed to `Study`, such as `seed`, `path` and `constraints` on the variables.
+
+    Returns
+    -------
+    scipy.optimize.OptimizeResult
+        As in SciPy, `fun` holds the residuals at `x`, and `cost` is half the sum of their squares.
+        It also has `nfev`, `success`, `message` and `params`.
+
+    Examples
+    --------
+    >>> import asktell
+    >>> import numpy as np
+    >>> t, measured = np.array([0, 1, 2, 3]), np.array([2.01, 1.21, 0.73, 0.45])
+    >>> def residuals(x):
+    ...     return x[0] * np.exp(-x[1] * t) - measured
+    >>> asktell.least_squares(residuals, [(0, 5), (0, 2)], budget=40, seed=1).x.round(1).tolist()
+    [2.0, 0.5]
+    """
+    check_keys(keywords, [*_STUDY_OPTIONS, "constraints", "derived", "stop"])
+    with Study(_variables(bounds, x0), budget=budget, minimize="sum(r^2)", **keywords) as study:
+        if x0 is not None:
+            study.enqueue(x0)
+        count = None
+        for trial in study:
+            told = residuals(trial.x, *args)
+            values = np.ravel(math.nan if told is None else told)
+            is_sound = values.dtype.kind in "fiu" and np.isfinite(values).all()
+            if is_sound and (count := count or values.size) != values.size:
+                raise InputError(f"residuals gave {count} values, and then {values.size}")
+            study.tell(trial, {"r": values})
+        result, shown = result_of(study), _shown(study)
+        fun = np.array(shown.outputs["r"] if shown else [], dtype=float, ndmin=1)
+        result.update(cost=result.fun / 2, fun=fun)
+        return result
+
+
+def _variables(bounds: Variables | Bounds, x0: Any) -> Variables:
+    if not isinstance(bounds, Bounds):
+        return bounds
+    low, high, _ = np.broadcast_arrays(bounds.lb, bounds.ub, x0 if np.ndim(x0) else 0)
+    return list(zip(low, high, strict=True))
 
 
 def scipy_method(
@@ -209,11 +278,16 @@ def _asks_to_stop(callback: Callable[..., Any], result: OptimizeResult) -> bool:
     return False
 
 
-def result_of(study: Study) -> OptimizeResult:
+def _shown(study: Study) -> Trial | None:
+    """The best trial, or else the nearest to feasible."""
     engine, best = engine_of(study), study.best
     nearest = None if best else engine.leaders.nearest()
-    shown = best or (engine.trial(nearest) if nearest else None)
-    failure = "no feasible point was found" if nearest else "no trial gave a result"
+    return engine.trial(nearest) if nearest else best
+
+
+def result_of(study: Study) -> OptimizeResult:
+    engine, best, shown = engine_of(study), study.best, _shown(study)
+    failure = "no feasible point was found" if shown else "no trial gave a result"
     result = OptimizeResult()
     result.update(
         x=shown.x if shown else np.full(len(engine.problem.space.names), math.nan),

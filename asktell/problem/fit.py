@@ -16,8 +16,7 @@ from asktell.problem.expression import Expression
 
 MISFIT = "misfit"
 MAX_DATA_SETS = 250
-#: A grid's end may fall short by the rounding of six printed digits, or by a sliver of a step.
-ROUNDING, SLIVER = 1e-5, 1e-3
+ROUNDING = 1e-5  # by which a grid's end may fall short, once it is printed with six digits
 EPOCH = datetime(1970, 1, 1)
 
 
@@ -59,6 +58,17 @@ class DataSet:
     def sigma(self) -> Floats | None:
         """Of each measurement, in the units of y even if the comparison is logarithmic."""
         return self._column("sigma")
+
+    def __str__(self) -> str:
+        """Such as: 98 measurements from measured.csv; 2 dropped as missing."""
+        count = self.row_count - sum(self.dropped.values())
+        dropped = [f"{number:,} dropped as {why}" for why, number in self.dropped.items()]
+        used = f"{count:,} measurement{'s' * (count > 1)} used from {self.source}"
+        if self.x is not None:
+            used += (
+                f", at {self.along} = {self._shown(self.x.min())} to {self._shown(self.x.max())}"
+            )
+        return f"{used}; {', '.join(dropped) or 'none dropped'}"
 
     def curve(self, values: Mapping[str, Any]) -> tuple[Floats | None, Floats]:
         """The simulator's own x, or None if rows are matched in order, and its y."""
@@ -104,26 +114,27 @@ class DataSet:
         assert self.x is not None
         if x[0] > x[-1]:
             x, y = x[::-1], y[::-1]
-        if ((steps := np.diff(x)) < 0).any():
+        if (falls := np.diff(x) < 0).any():
             raise Undefined(
-                f"{self.along} turns back at {self._shown(x[(steps < 0).argmax()])}, so "
+                f"{self.along} turns back at {self._shown(x[falls.argmax()])}, so "
                 f"{self.output} has no one value there. Fit each branch as an output of its own"
             )
-        steps = steps[steps > 0][[0, -1]] if steps.any() else np.zeros(2)
-        slack = np.maximum(SLIVER * steps, ROUNDING * np.minimum(abs(x[[0, -1]]), x[-1] - x[0]))
-        is_outside = (self.x < x[0] - slack[0]) | (self.x > x[-1] + slack[1])
+        # A solver's first step may lie just after 0, which has no size of its own to go by.
+        span = x[-1] - x[0]
+        slack = ROUNDING * np.where(self.x == 0, span, np.minimum(abs(self.x), span))
+        is_outside = (self.x < x[0] - slack) | (self.x > x[-1] + slack)
         if is_outside.any():
             raise Undefined(
                 f"{self.along} runs from {self._shown(x[0])} to {self._shown(x[-1])}, and the "
                 f"measurements of {self.title} from {self._shown(self.x.min())} to "
-                f"{self._shown(self.x.max())}. Simulate further, or leave the {is_outside.sum()} "
-                "outside out with within = [low, high]"
+                f"{self._shown(self.x.max())}. Simulate further, or drop the {is_outside.sum()} "
+                "that lie outside with within = [low, high]"
             )
         return np.asarray(np.interp(self.x, x, y))
 
     def _shown(self, x: float) -> str:
         if self.dates is not None and -6e10 < x < 2e11:
-            return str(EPOCH + timedelta(seconds=x))
+            return str(EPOCH + timedelta(seconds=x, hours=self.dates["utc_offset"] or 0))
         return f"{x:.7g}"
 
     def _column(self, name: str) -> Floats | None:
@@ -154,7 +165,7 @@ class Fit:
         #: The outputs and inputs that are compared, or gone along.
         self.names = list(dict.fromkeys(n for d in sets for n in (d.output, d.along) if n))
         #: The outputs that hold dates, without their cases, and the keywords for reading them.
-        self.dated = {
+        self.dated: dict[str, dict[str, Any]] = {
             d.along.partition(".")[0] if cases.names else d.along: d.dates
             for d in sets
             if d.along and d.dates is not None

@@ -1,4 +1,4 @@
-"""Judging stored runs again, under new objectives, constraints or output rules."""
+"""Reading kept runs again under new output rules, before their trials are judged again."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -20,9 +20,9 @@ from asktell.problem.problem import Problem
 from asktell.simulator.judging import Verdict
 from asktell.simulator.runfolder import RunFolder
 from asktell.simulator.simulation import Simulation
-from asktell.study import changing
+from asktell.study import changing, rejudging
 from asktell.study.counts import counts_of
-from asktell.study.results import concluded, judged, storable
+from asktell.study.results import storable
 from asktell.study.view import StudyView
 
 
@@ -46,52 +46,15 @@ def judged_again(
     `reader` has new output rules.
     """
     latest, tally = {(attempt.trial, attempt.case): attempt for attempt in attempts}, _Tally()
-    standing, lacking = [], []
-    for old in records:
-        new = old._replace(outputs=study.with_data(old.outputs))
+
+    def reread(record: TrialRecord) -> TrialRecord:
         for case in (problem.cases.names or [NO_CASE]) if reader else ():
             assert reader
-            new = _reread(new, case, latest.get((old.id, case)), reader, tally)
-        if _is_judged_by_its_runs(new):
-            new = new._replace(scores=None, failure=None, reason=None)
-            if any(run.reason for run in new.runs):
-                new = concluded(problem, new)
-            elif 0 < len(new.runs) < len(problem.cases.names):  # the others were cancelled
-                was_failed = old.state == State.FAILED and not old.replaced_by
-                new = changing.reopened(new, problem.cases.names) if was_failed else old
-            elif name := _lacking(problem, new):
-                lacking += [(old.id, name)] * (old.state == State.COMPLETE)
-                new = old
-            else:
-                new = judged(problem, new, new.outputs)
-            if new.state != State.PENDING:
-                new = new._replace(state=State.FAILED if new.failure else State.COMPLETE)
-        # Curves that are stored already are let go, so that a long study fits in memory.
-        kept = {
-            n: v for n, v in old.outputs.items() if type(v) is Curve and v == new.outputs.get(n)
-        }
-        new = new._replace(outputs=new.outputs | kept)
-        standing.append(old if new == old else new)
-    if lacking:
-        raise InputError(
-            f"nothing was changed, because {len(lacking)} results have no {lacking[0][1]!r} and no "
-            f"kept folder to read it from (trial {lacking[0][0]} is one). Undo that change, or "
-            "start a new study"
-        )
+            record = _reread(record, case, latest.get((record.id, case)), reader, tally)
+        return record
+
+    standing = rejudging.judged_again(study, records, problem, reread)
     return standing, tally.attempts, _notes(records, standing, reader, tally)
-
-
-def _is_judged_by_its_runs(record: TrialRecord) -> bool:
-    """A failure that the user reported, or whose run cannot be read again, stands."""
-    if record.failure in (Outcome.STOPPED, Outcome.REPORTED, Outcome.NOT_RUN):
-        return False
-    return record.state != State.PENDING
-
-
-def _lacking(problem: Problem, record: TrialRecord) -> str | None:
-    usable = int | float | Curve
-    needed = problem.needs(record.outputs)
-    return next((name for name in needed if not isinstance(record.outputs.get(name), usable)), None)
 
 
 def _reread(
@@ -155,11 +118,6 @@ def _notes(
 ) -> list[str]:
     """Refuses a change that would leave nothing, since that is a slip."""
     changed = [(old, new) for old, new in zip(before, after, strict=True) if new is not old]
-    lost = [new for old, new in changed if (old.state, new.state) == (State.COMPLETE, State.FAILED)]
-    if lost and not any(record.state == State.COMPLETE for record in after):
-        raise InputError(
-            f"nothing was changed, because every result would now fail: {lost[-1].reason}"
-        )
     is_unreadable = tally.reread and all(how == Outcome.UNREADABLE for how, _, _ in tally.reread)
     if is_unreadable and not any(
         new.state == State.COMPLETE and old.reason for old, new in changed
@@ -176,8 +134,7 @@ def _notes(
         for name in reader.plan.rules:
             if count := sum(not reason and name not in read for _, reason, read in tally.reread):
                 notes.append(f"{count} kept runs have no {name}; new runs fail without it")
-    if lost:
-        notes.append(f"{len(lost)} results now fail, such as trial {lost[0].id}: {lost[0].reason}")
+    notes += rejudging.losses(before, after)
     if count := len(tally.without_folder):
         notes.append(
             f"{count} results have no kept folder, and keep the values that were read before"

@@ -48,7 +48,9 @@ def revise(
     ):
         notes.append(f"{reopened} trials are pending again, until their new cases have been run")
 
-    reader = setup.simulation if setup and any(key in inputs.READING for key in changed) else None
+    dated = [each.fit.dated if each.fit else {} for each in (engine.problem, problem)]
+    reads_anew = dated[0] != dated[1] or any(key in inputs.READING for key in changed)
+    reader = setup.simulation if setup and reads_anew else None
     if reader or not was.judges_like(definition):
         records, revision.attempts, remarks = judged_again(
             engine, records, attempts, problem, reader

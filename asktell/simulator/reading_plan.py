@@ -8,12 +8,14 @@ import numpy as np
 
 from asktell.errors import InputError, located, suggest
 from asktell.problem.constraints import Constraint
-from asktell.problem.curves import Undefined
+from asktell.problem.curves import ByCase, Undefined
 from asktell.problem.derived import check_numeric, in_order
 from asktell.problem.expression import Expression
-from asktell.problem.fit import MISFIT
+from asktell.problem.fit import MISFIT, DataSet
 from asktell.problem.problem import Problem
+from asktell.simulator.dated import DatedRule
 from asktell.simulator.outputs import Rule
+from asktell.tables.dates import Dates
 
 
 class ReadingPlan:
@@ -42,8 +44,10 @@ class ReadingPlan:
                 if name in problem.objectives and any(mark in name for mark in "(["):
                     with located("the objective"):
                         Expression(name)
+                is_fitted = problem.fit and {name, each} & {*problem.fit.names}
                 raise InputError(
-                    f"the objectives or constraints need {name!r}, which is not under [outputs]. "
+                    ("[fit] needs" if is_fitted else "the objectives or constraints need")
+                    + f" {name!r}, which is not under [outputs]. "
                     + ("Set minimize or maximize in [study]. " if name == "value" else "")
                     + suggest(name, known)
                 )
@@ -51,6 +55,13 @@ class ReadingPlan:
             raise InputError(f"output {name!r} has the name of a variable; rename one")
         #: The outputs that are read from files, and the others after all that they use.
         self.read = {name: rule for name, rule in rules.items() if rule.expr is None}
+        for name, keywords in problem.fit.dated.items() if problem.fit else ():
+            if name not in self.read:
+                raise InputError(
+                    f"the measurements along {name} are dated. Read {name} from the simulator's "
+                    "dates, or if it counts time, give start and unit under [fit]"
+                )
+            self.read[name] = DatedRule(**vars(self.read[name]), dates=Dates(**keywords))
         texts = {name: rule.expr for name, rule in rules.items() if rule.expr is not None}
         self.formulas = in_order("output", texts, [name for name in known if name not in texts])
         for name, formula in self.formulas.items():
@@ -66,15 +77,19 @@ class ReadingPlan:
             check_numeric(self.watched, problem.given)
         for name, formula in reversed(self.formulas.items()):
             self.watched |= formula.names if name in self.watched else set()
-        self._check_objectives_are_numbers(problem, known)
+        self._check_shapes(problem, known)
 
-    def _check_objectives_are_numbers(self, problem: Problem, known: Sequence[str]) -> None:
-        """By working them out on placeholders, so that no run is spent on finding it out."""
+    def _check_shapes(self, problem: Problem, known: Sequence[str]) -> None:
+        """By working out the outputs on placeholders, so that no run is spent on finding it out."""
         run: dict[str, Any] = dict.fromkeys(known, 1.0)
         run |= {name: np.ones(100) for name, rule in self.read.items() if rule.take == "all"}
+        unsure: set[str] = set()
         for name, formula in self.formulas.items():
-            with suppress(Undefined):
+            try:
                 run[name] = formula(run)
+            except Undefined:
+                unsure.add(name)
+            unsure |= {name} if formula.names & unsure else set()
         values = dict.fromkeys(problem.space.names, 1.0) | {
             each: value
             for name, value in run.items()
@@ -82,6 +97,10 @@ class ReadingPlan:
             for each in problem.cases.spread(name, ())
         }
         values = problem.completed(values) | ({MISFIT: 1.0} if problem.fit else {})
+        for data in problem.fit.data_sets.values() if problem.fit else ():
+            if not unsure & {name.partition(".")[0] for name in (data.output, data.along) if name}:
+                with located(f"[fit.{data.output}]"):
+                    _check_comparable(data, values, self.read)
         for name in problem.objectives:
             with suppress(Undefined):
                 is_formula = name in problem.formulas and name not in self.needed
@@ -91,6 +110,32 @@ class ReadingPlan:
                         f"the objective {name} {what}. Reduce it to one number, as in "
                         f"max({name}) or mean({name})"
                     )
+
+
+def _check_comparable(data: DataSet, values: dict[str, Any], read: dict[str, Rule]) -> None:
+    model, plain = values[data.output], data.output.partition(".")[0]
+    has_cases = isinstance(model, ByCase)
+    is_curve = np.ndim(model[0] if has_cases else model) > 0
+    if has_cases and is_curve:
+        raise InputError(
+            f"{plain} is a curve in each case. Say which measurements are whose, with "
+            f"[fit.{plain}.CASE], with {{asktell.case}} in file or column, or with case_column"
+        )
+    if data.along:
+        for name in (data.output, data.along):
+            if not isinstance(values[name], ByCase) and not np.ndim(values[name]):
+                why = "the same in all cases" if has_cases else 'one number; give it take = "all"'
+                raise InputError(f"along needs curves, but {name} is {why}")
+        return
+    count = len(model) if has_cases else 1
+    if is_curve:
+        count = (read[plain].rows if plain in read else None) or data.row_count
+    if count != data.row_count and not (data.may_repeat and not has_cases and not is_curve):
+        advice = 'give it take = "all"' if count == 1 else "pair them with along or case_column"
+        raise InputError(
+            f"{data.output} has {count} value{'s' * (count > 1)} for the {data.row_count} rows of "
+            f"{data.source}; {advice}"
+        )
 
 
 def _default_rule(problem: Problem) -> dict[str, Rule]:

@@ -101,9 +101,12 @@ class Definition:
             (key, getattr(self, key), getattr(new, key))
             for key in ("budget", "seed", "strategy", "noise", "stop")
         )
-        return self.differences(new) + [
-            f"{key} was {was} and is now {now}" for key, was, now in settings if was != now
-        ]
+        found = [f"{key} was {was} and is now {now}" for key, was, now in settings if was != now]
+        edited = [d["title"] for d in (*new.fit, *self.fit) if not (d in new.fit and d in self.fit)]
+        if edited:
+            titles = ", ".join(dict.fromkeys(edited))
+            found.append(f"the fit of {titles}. The stored results are judged again")
+        return self.differences(new) + found
 
     def judges_like(self, new: "Definition") -> bool:
         """Whether stored scores, which go by the formulas' exact texts, still hold."""

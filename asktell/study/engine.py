@@ -1,6 +1,7 @@
 """The operations that change a study. `Study` is their public face; the runner and CLI use them."""
 
 import json
+import logging
 import os
 import socket
 import threading
@@ -16,7 +17,7 @@ from asktell.archive.archive import Archive
 from asktell.archive.claim import AlreadyClaimed, claim
 from asktell.archive.records import Attempt, Origin, Outcome, Run, State, TrialRecord
 from asktell.errors import AsktellError, InputError, StorageError
-from asktell.study import changing, merging
+from asktell.study import changing, merging, rejudging
 from asktell.study.asking import Asker
 from asktell.study.changing import TRANSITIONS
 from asktell.study.counts import counts_of
@@ -160,9 +161,17 @@ class Engine(StudyView):
             merging.enqueue(self._ledger, changes, self.problem.space.accept(given))
 
     def continue_with(self, given: Mapping[str, Any]) -> None:
-        """Apply keywords that pose the same problem."""
+        """Apply keywords that pose the same problem, though perhaps with other measurements."""
         with self._ledger.transaction() as changes:
-            self._redefine(changes, self.definition.continued(given))
+            revision, notes = Revision(self.definition.continued(given)), []
+            if revision.definition.fit != self.definition.fit:
+                before = self.records
+                after = rejudging.judged_again(self, before, revision.definition.problem())
+                revision.records = [b for a, b in zip(before, after, strict=True) if b is not a]
+                notes = rejudging.losses(before, after)
+            self._revise(changes, revision)
+        for note in notes:
+            logging.getLogger("asktell").warning("%s", note)
 
     def budget_for(self, in_file: int) -> int:
         """A budget that the command line has raised stands until the study file's own is changed."""
@@ -174,35 +183,7 @@ class Engine(StudyView):
 
     def revise(self, revision: Revision) -> None:
         with self._ledger.transaction() as changes:
-            self._redefine(changes, revision.definition)
-            for record in revision.records:
-                stored = self.record(record.id)
-                if stored.state == State.PENDING and record.state != State.PENDING:
-                    self._finish(changes, record._replace(state=State.PENDING))
-                else:
-                    changes.records.append(record)
-                    if stored.state != State.PENDING:
-                        changes.documents[Document.SEARCH] = None  # it forgets what it had seen
-            revised = {record.id: record for record in changes.records}
-            for id, old in enumerate(revision.reruns, len(self.records) + 1):
-                record = revised.get(old, self.record(old))
-                again = TrialRecord(id, State.PENDING, Origin.RERUN, record.params, {})
-                revised |= {
-                    old: record._replace(replaced_by=id),
-                    id: again._replace(asked_at=time.time()),
-                }
-                changes.documents[Document.SEARCH] = None
-            changes.records = sorted(revised.values(), key=lambda record: record.id)
-            changes.attempts += revision.attempts
-            if revision.simulator not in (None, self.simulator):
-                changes.documents[Document.SIMULATOR] = revision.simulator
-            if revision.run_settings is not None:
-                changes.documents[Document.RUN] = dict(revision.run_settings)
-            if revision.older_models is not None:
-                changes.documents[Document.MODELS] = {
-                    str(version): model._asdict()
-                    for version, model in revision.older_models.items()
-                }
+            self._revise(changes, revision)
 
     @contextmanager
     def driving(self, gives_up: Callable[[], bool] = bool) -> Iterator[None]:
@@ -235,6 +216,36 @@ class Engine(StudyView):
     def request_stop(self, how: str) -> None:
         with self._ledger.transaction() as changes:
             changes.documents[Document.STOP] = how
+
+    def _revise(self, changes: Changes, revision: Revision) -> None:
+        self._redefine(changes, revision.definition)
+        for record in revision.records:
+            stored = self.record(record.id)
+            if stored.state == State.PENDING and record.state != State.PENDING:
+                self._finish(changes, record._replace(state=State.PENDING))
+            else:
+                changes.records.append(record)
+                if stored.state != State.PENDING:
+                    changes.documents[Document.SEARCH] = None  # it forgets what it had seen
+        revised = {record.id: record for record in changes.records}
+        for id, old in enumerate(revision.reruns, len(self.records) + 1):
+            record = revised.get(old, self.record(old))
+            again = TrialRecord(id, State.PENDING, Origin.RERUN, record.params, {})
+            revised |= {
+                old: record._replace(replaced_by=id),
+                id: again._replace(asked_at=time.time()),
+            }
+            changes.documents[Document.SEARCH] = None
+        changes.records = sorted(revised.values(), key=lambda record: record.id)
+        changes.attempts += revision.attempts
+        if revision.simulator not in (None, self.simulator):
+            changes.documents[Document.SIMULATOR] = revision.simulator
+        if revision.run_settings is not None:
+            changes.documents[Document.RUN] = dict(revision.run_settings)
+        if revision.older_models is not None:
+            changes.documents[Document.MODELS] = {
+                str(version): model._asdict() for version, model in revision.older_models.items()
+            }
 
     def _redefine(self, changes: Changes, new: Definition) -> None:
         old = self.definition

@@ -15,6 +15,8 @@ from asktell.problem.fit import MISFIT
 from asktell.problem.problem import Problem
 from asktell.problem.space import Floats
 from asktell.study.changing import failed
+from asktell.tables.dates import Dates, as_cells
+from asktell.tables.numbers import Unreadable
 
 MAX_NESTING = 20
 
@@ -50,7 +52,7 @@ def _as_outputs(problem: Problem, result: Any) -> dict[str, Any]:
             )
         return dict.fromkeys(problem.needed or ["value"], number)
 
-    result = _case_by_case(problem, result)
+    result = _with_dates_read(problem, _case_by_case(problem, result))
     needed = problem.needs(result)
     outputs = {
         str(name): _needed(problem, name, value) if name in needed else _kept(name, value)
@@ -64,7 +66,7 @@ def _as_outputs(problem: Problem, result: Any) -> dict[str, Any]:
         raise InputError(
             f"the result has no {missing[0]!r}, which the study needs"
             + (f" for {wanted!r}" if wanted else "")
-            + ". Add it, or name another output in minimize or maximize. "
+            + f". Add it, or name another output in {'fit, ' * bool(problem.fit)}minimize or maximize. "
             + suggest(wanted if wanted and closest(wanted, outputs) else missing[0], outputs)
         )
     return outputs | dict.fromkeys(missing)  # the rest of a failed result may be left out
@@ -119,6 +121,19 @@ def _case_by_case(problem: Problem, result: Mapping[str, Any]) -> Mapping[str, A
                 f"{', '.join(cases)}"
             )
     return spread
+
+
+def _with_dates_read(problem: Problem, result: Mapping[str, Any]) -> Mapping[str, Any]:
+    """Numbers are taken to be seconds since 1970 already, as an export has them."""
+    read = {}
+    for output, keywords in problem.fit.dated.items() if problem.fit else ():
+        for name in result.keys() & {output, *problem.cases.of_each(output)}:
+            if np.ndim(result[name]) and np.asarray(result[name]).dtype.kind not in "fiu":
+                try:
+                    read[name] = Dates(**keywords).read(as_cells(result[name]))
+                except Unreadable as why:
+                    raise InputError(f"{name}: {why}") from None
+    return {**result, **read} if read else result
 
 
 def _check_echoes(problem: Problem, params: Mapping[str, Any], outputs: Mapping[str, Any]) -> None:
