@@ -201,3 +201,21 @@ def test_the_dispatch_of_13_units(project):
     project.cli("run", "study.toml", "--budget", "60", "--workers", "1")
     assert all(abs(trial.x.sum() - 1800) < 1e-5 for trial in project.trials())
     assert 17_963 < best(project).value < 18_900
+
+
+def test_the_diodes_known_parameters_are_found(project):
+    need("ngspice")
+    adopt(project, "diode")
+    project.cli("run", "study.toml", "--budget", "45", "--workers", "1")
+    found = best(project).params
+    assert [found[name] for name in ("n", "rs", "cjo", "tt")] == pytest.approx(
+        [1.75, 4, 2e-11, 4e-8], rel=0.1
+    )
+
+
+def test_pinene_has_the_known_misfit_at_the_known_rates(project):
+    adopt(project, "pinene")
+    file, rates = project.home / "study.toml", iter([5.926, 2.963, 2.047, 27.45, 4.00])
+    file.write_text(re.sub("log = true", lambda _: f"start = {next(rates)}e-5", file.read_text()))
+    project.cli("run", "study.toml", "--budget", "1")
+    assert best(project).value == pytest.approx(19.872, abs=1e-3)

@@ -7,6 +7,7 @@ import sys
 
 import asktell
 from asktell.cli.app import app
+from asktell.study.fit_keys import FitKeys
 from support import ROOT, need
 
 README = (ROOT / "README.md").read_text()
@@ -14,6 +15,11 @@ README = (ROOT / "README.md").read_text()
 
 def blocks(text, language):
     return re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL)
+
+
+def copy_example(name, target):
+    ignore = shutil.ignore_patterns("study.db*", "study.runs", "study.check")
+    shutil.copytree(ROOT / "examples" / name, target, dirs_exist_ok=True, ignore=ignore)
 
 
 def test_the_tutorial(project):
@@ -30,9 +36,24 @@ def test_the_tutorial(project):
 
 
 def test_the_readmes_commands(project):
-    for command in re.findall(r"^asktell ([^#\n]*)", blocks(README, "sh")[0], re.MULTILINE):
-        output = project.cli(*command.split()).stdout
-    assert output.startswith("Best: trial")
+    copy_example("pinene", project.home / "examples/pinene")
+    commands = re.findall(r"^asktell ([^#\n]*)", blocks(README, "sh")[0], re.MULTILINE)
+    *_, best, fitted = (project.cli(*command.split()).stdout for command in commands)
+    assert best.startswith("Best: trial") and "misfit = 19.87" in fitted
+
+
+def test_the_readmes_fit(project):
+    need("ngspice")
+    copy_example("diode", project.home)
+    file = project.home / "study.toml"
+    file.write_text(file.read_text().partition("[outputs]")[0] + blocks(README, "toml")[1])
+    assert "Result: misfit" in project.cli("check", "study.toml").stdout
+
+
+def test_the_python_of_the_page_on_fitting():
+    names = {}
+    exec(blocks((ROOT / "docs/fitting.md").read_text(), "python")[0], names)
+    assert abs(names["study"].best.params["rate"] - 0.5) < 0.05
 
 
 def test_the_readmes_study_file(project):
@@ -61,6 +82,8 @@ def test_the_manual_covers_every_command_and_key_and_its_links_hold():
         assert f"| `{command.name or command.callback.__name__}" in manual[ROOT / "docs/cli.md"]
     for key in asktell.Simulator.__dataclass_fields__:
         assert re.search(rf"`\[?{key}\b", manual[ROOT / "docs/study-file.md"]), key
+    for key in FitKeys.__dataclass_fields__:
+        assert f"`{key}`" in manual[ROOT / "docs/fitting.md"], key
     for page, text in manual.items():
         for target in re.findall(r"\]\(([^)#]+)", text):
             assert (page.parent / target).exists(), (page, target)

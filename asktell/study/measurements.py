@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -85,6 +86,8 @@ def _data_sets(output: str, keys: FitKeys, cases: CaseTables, home: Path) -> Ite
     for name, is_own in _by_case(output, rows, cases, is_lacking).items():
         if not (is_kept := is_used & is_own).any():
             why = "outside within" if is_outside[is_own].any() else "missing"
+            empty = [key for key in ("x", "sigma") if np.isnan(present.get(key, 0)).all()]
+            why = f"without their {empty[0]}" if empty else why
             raise InputError(f"all {is_own.sum()} measurements of {name} are {why}")
         kept = {key: column[is_kept] for key, column in present.items()}
         if x is None and not is_used[is_own].all():
@@ -112,6 +115,8 @@ def _read(keys: FitKeys, home: Path) -> _Rows:
     if keys.sigma is not None:
         check_type("with a file, sigma", keys.sigma, float | str)
     parts: list[Heading] = list(x) if isinstance(x, list | tuple) else [x]
+    if keys.along and not parts:
+        raise InputError("along names no column")
     is_timed = len(parts) > 1 or keys.unit is not None
     is_column = isinstance(keys.sigma, str) and not _SIGMA.fullmatch(keys.sigma)
     labels = [] if keys.case_column is None else [keys.case_column]
@@ -149,12 +154,12 @@ def _given(keys: FitKeys) -> _Rows:
     for x in (keys.along or {}).values():
         if isinstance(x, str):
             raise InputError(f"along names the column {x!r}, but there is no file; give its values")
-        items = np.atleast_1d(x)
+        items = np.atleast_1d(np.asarray(x, dtype=None if hasattr(x, "dtype") else object))
         is_numeric = items.dtype.kind in "fium" or all(
-            item is None or isinstance(item, int | float) for item in items
+            item is None or isinstance(item, Real) for item in items
         )
         rows.x = _numbers("along", x) if is_numeric and not keys.unit else as_cells(x)
-    if np.ndim(keys.sigma):
+    if isinstance(keys.sigma, list | tuple) or np.ndim(keys.sigma):
         rows.sigma = _numbers("sigma", keys.sigma)
     for key, column in (("along", rows.x), ("sigma", rows.sigma)):
         if column is not None and len(column) != len(y):
@@ -202,6 +207,8 @@ def _places(rows: _Rows, keys: FitKeys) -> tuple[Floats | None, Floats | None, D
         raise InputError("unit needs start, the date at which the simulator's time is 0")
     beside = Dates(keys.day_first, keys.utc_offset, are_zoned(cells))
     origin = 0.0 if keys.start is None else beside.read([str(keys.start)])[0]
+    if np.isnan(origin):
+        raise InputError(f"start must be a date, not {keys.start!r}")
     ends = None if within is None else (beside.read(list(map(str, within))) - origin) / unit
     simulated = replace(beside, day_first=keys.output_day_first, key="output_day_first")
     return (x - origin) / unit, ends, simulated if keys.start is None else None

@@ -24,6 +24,8 @@ from asktell.tables.workbook import is_workbook, read_sheets
 MAX_SIZE = 1 << 30
 TITLE_LINES = 100  # that may come before the header
 
+_PLAIN = re.compile(r"[-+]?\d{1,30}(?:\.\d*)?(?:[eE][-+]?\d\d?)?", re.ASCII)
+
 #: A line's number, and its cells.
 Record = tuple[int, list[str]]
 #: A column's name, or its number counted from 1.
@@ -250,6 +252,8 @@ def _data_rows(sheet: Sheet, numeric: Sequence[int]) -> Iterator[Record]:
 
 
 def _number(cell: str, mark: str | None, name: Heading, line: int) -> float:
+    if mark == "." and _PLAIN.fullmatch(cell):  # nearly every cell, and many times quicker
+        return float(cell)
     if MISSING.fullmatch(cell) or cell.casefold() == "nan":
         return math.nan
     try:

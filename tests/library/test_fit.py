@@ -2,6 +2,8 @@
 
 import datetime as dt
 import math
+import re
+import zipfile
 
 import numpy as np
 import openpyxl
@@ -177,6 +179,12 @@ def test_a_workbook():
     ):
         with pytest.raises(asktell.AsktellError, match=message):
             study_of({"v": keys | {"sheet": sheet}})
+    # As a spreadsheet program saves it, with the formula's value.
+    with zipfile.ZipFile("m.xlsx") as old, zipfile.ZipFile("saved.xlsx", "w") as new:
+        for name in old.namelist():
+            new.writestr(name, re.sub(rb"</f><v ?(/>|></v>)", b"</f><v>8</v>", old.read(name)))
+    saved = keys | {"file": "saved.xlsx", "sheet": "Draft"}
+    assert added({"v": saved}).value == pytest.approx(1.125**2 + 4)
 
 
 @pytest.mark.parametrize(
