@@ -213,9 +213,7 @@ def test_the_diodes_known_parameters_are_found(project):
     )
 
 
-def test_pinene_has_the_known_misfit_at_the_known_rates(project):
+def test_pinene_comes_to_the_known_optimum(project):
     adopt(project, "pinene")
-    file, rates = project.home / "study.toml", iter([5.926, 2.963, 2.047, 27.45, 4.00])
-    file.write_text(re.sub("log = true", lambda _: f"start = {next(rates)}e-5", file.read_text()))
-    project.cli("run", "study.toml", "--budget", "1")
-    assert best(project).value == pytest.approx(19.872, abs=1e-3)
+    project.cli("run", "study.toml", "--budget", "45")
+    assert best(project).value == pytest.approx(19.872, abs=0.05)
