@@ -2,9 +2,10 @@
 
 from pathlib import Path
 
+from asktell.analysis.fitted import uncertainty_of
 from asktell.cli.opening import open_study
 from asktell.errors import AsktellError, InputError
-from asktell.report import export, text
+from asktell.report import export, fit, text
 from asktell.report.status import summarize
 from asktell.study.view import StudyView
 
@@ -23,6 +24,8 @@ def best(path: Path, as_json: bool, write: Path | None) -> None:
         _write_inputs(study, write)
     if as_json:
         records = [export.leader_as_json(study, leader) for leader in front]
+        if found := uncertainty_of(study):
+            records[0] |= fit.as_json(found)
         print(export.dumps(records if len(study.problem.objectives) > 1 else records[0]))
     else:
         print(text.describe_best(study))

@@ -5,9 +5,11 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from asktell.analysis.fitted import uncertainty_of
 from asktell.archive.curve import curves_in
 from asktell.archive.records import Attempt, AttemptOutcome, State, TrialRecord, output_name
 from asktell.problem.problem import Problem
+from asktell.report import fit
 from asktell.report.export import case_states, in_order_of_cases
 from asktell.study.view import StudyView
 from asktell.tables.reading import Source
@@ -102,7 +104,8 @@ def describe_warnings(study: StudyView, trials: Sequence[TrialRecord]) -> list[s
     return warnings[:MOST_WARNINGS] + more
 
 
-def describe_best(study: StudyView) -> str:
+def describe_best(study: StudyView, *, with_errors: bool = True) -> str:
+    """A fit's standard errors take reading the curves of many trials."""
     problem, front = study.problem, study.leaders.front()
     if not front:
         if nearest := study.leaders.nearest():
@@ -122,6 +125,8 @@ def describe_best(study: StudyView) -> str:
         where = f"\nFolder{'s' * (len(folders) > 1)}: {shown}" if folders else ""
         if study.simulator and not folders:
             where = "\nIts folder is not kept; `asktell best --write DIR` writes its input files."
+        if with_errors and (found := uncertainty_of(study)):
+            rest = "\n".join([rest, *fit.describe(found, front[0].params)])
         return f"Best: t{first[1:]}\n{rest}{where}"
     names = list(dict.fromkeys([*problem.objectives, *problem.space.names]))
     rows = [[e.id, *(e.values[name] for name in names)] for e in front]
@@ -164,9 +169,11 @@ def describe_status(study: StudyView, summary: Mapping[str, Any]) -> str:
     for count, latest in failure_groups(study.records)[:3]:
         lines.append(f"Failures  {count} like trial {latest.id}: {latest.reason}")
     several = len(study.problem.objectives) > 1 and summary["front"]
-    lines.append(f"Front     {len(several)} trials" if several else describe_best(study))
     if several:
+        lines.append(f"Front     {len(several)} trials")
         lines += describe_warnings(study, study.leaders.front())
+    else:
+        lines.append(describe_best(study, with_errors=False))
     return "\n".join(lines)
 
 

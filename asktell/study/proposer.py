@@ -6,6 +6,7 @@ never waits for the search, and the stored state plus the archive fix all that f
 
 import copy
 from collections.abc import Iterator
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,9 @@ from asktell.problem.space import Params
 from asktell.search import noise
 from asktell.search.catalog import create_strategy
 from asktell.search.history import History
+from asktell.search.probes import Probes
 from asktell.search.repair import repaired
+from asktell.search.squares import squares_of
 from asktell.search.stopping import StopRules, why_converged
 from asktell.search.strategy import Proposal
 from asktell.study.documents import Document, Ending, EndingKind
@@ -37,6 +40,8 @@ class Proposer:
         self._history.result_of = lambda row: ledger.arrays(ledger.records[row].values)
         self._rules = StopRules(**ledger.definition.stop)
         self._history.watched_generations = self._rules.generations if self._rules.criteria else 0
+        is_auto = ledger.definition.strategy["name"] == "auto"
+        self._squares = squares_of(ledger.problem, ledger.definition.outputs) if is_auto else None
         self._unobserved: list[TrialRecord] = []
         self._records = ledger.records
         self._copies = ledger.archive is not None
@@ -48,12 +53,14 @@ class Proposer:
         self._rng = np.random.default_rng([self._definition.seed, len(ledger.records)])
         self._observed, self._first_own_id = 0, len(ledger.records) + 1
         self._convergence: dict[str, Any] = {}
+        self._probes = Probes()
         self.stored = stored = ledger.documents.get(Document.SEARCH)
         if stored and stored["version"] == [STATE_VERSION, self._strategy.version]:
             self._strategy.state = copy.deepcopy(stored["state"])
             self._rng.bit_generator.state = stored["rng"]
             self._observed, self._first_own_id = stored["observed"], stored["first_own_id"]
             self._convergence = copy.deepcopy(stored["convergence"])
+            self._probes = Probes(**copy.deepcopy(stored.get("probes", {})))
 
     def state(self) -> dict[str, Any]:
         """The search state to store. Until it is stored, the proposer is ahead of the ledger."""
@@ -66,6 +73,7 @@ class Proposer:
             "observed": self._observed,
             "first_own_id": self._first_own_id,
             "convergence": copy.deepcopy(self._convergence),
+            **({"probes": asdict(self._probes)} if self._squares else {}),
         }
 
     def catch_up(self, ledger: Ledger) -> None:
@@ -85,7 +93,12 @@ class Proposer:
         """The next point, or why there is none."""
         history = self._history
         self._observe()
-        if reason := self._why_converged():
+        reason = self._why_converged()
+        if probe := self._probe(ending=bool(reason)):
+            if reason:
+                self._convergence["after_probes"] = reason
+            return probe
+        if reason:
             return Ending(EndingKind.CONVERGED, reason)
         is_due = history.noisy and noise.wants_repeat(history)
         found = (is_due and self._repeat()) or self._searched_point() or self._any_new_point()
@@ -112,6 +125,9 @@ class Proposer:
     def _why_converged(self) -> str | None:
         if not self._rules.criteria:
             return None
+        reason: str | None = self._convergence.pop("after_probes", None)
+        if reason and self._convergence["stopped_by"] == self._rules.criteria:
+            return reason
         # Extended under the very rule that stopped it, a study can only go on somewhere else.
         if self._convergence.pop("stopped_by", None) == self._rules.criteria:
             self._strategy.restart(self._history, self._rng)
@@ -131,6 +147,18 @@ class Proposer:
                 return params, proposal
         self._strategy.restart(history, self._rng)
         return None
+
+    def _probe(self, *, ending: bool) -> tuple[Params, Proposal] | None:
+        if not self._squares:
+            return None
+        space, current = self._problem.space, {self._definition.model}
+        point = self._probes.next_point(
+            self._history,
+            self._squares,
+            lambda row: self._records[row].models == current,
+            ending=ending,
+        )
+        return None if point is None else (space.to_params(space.from_unit(point)), Proposal(point))
 
     def _repeat(self) -> tuple[Params, Proposal] | None:
         if (row := noise.row_to_repeat(self._history)) is None:

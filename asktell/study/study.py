@@ -242,6 +242,24 @@ class Study:
         return [engine.leading_trial(leader) for leader in front]
 
     @property
+    def uncertainty(self) -> dict[str, float | None] | None:
+        """For a fit, each variable's standard error at the best trial, in the variable's units.
+
+        An error is None where the data or the runs do not determine it, and for integers and
+        choices. Whatever makes the errors doubtful is logged as a warning. The whole is None if
+        the objective is no sum of squares, or if there is no best trial yet.
+        """
+        from asktell.analysis.fitted import uncertainty_of  # a layer above, as with the data frame
+
+        if not (found := uncertainty_of(self._current())):
+            return None
+        for remark in found.remarks:
+            if remark.text not in self._warned:
+                self._warned.add(remark.text)
+                logging.getLogger("asktell").warning("%s", remark.text)
+        return found.errors
+
+    @property
     def trials(self) -> list[Trial]:
         """Every trial, by id."""
         return [self._engine.trial(record) for record in list(self._current().records)]

@@ -3,7 +3,7 @@
 import secrets
 from pathlib import Path
 
-from asktell.report.page import constraints, curves, objectives, overview, running, variables
+from asktell.report.page import constraints, curves, fit, objectives, overview, running, variables
 from asktell.report.page.document import render
 from asktell.report.page.results import Results
 from asktell.study.view import StudyView
@@ -15,6 +15,8 @@ def write_report(study: StudyView, path: Path) -> None:
         results = Results(study)
         sections = {
             "Summary": overview.summary(results),
+            "Standard errors": fit.standard_errors(results),
+            "Model and data": fit.model_against_data(results),
             "Best design": overview.best_design(results),
             "Cases": overview.cases(results),
             "Curves": curves.best_against_start(results),

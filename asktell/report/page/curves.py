@@ -33,7 +33,7 @@ def best_against_start(results: Results) -> list[Html]:
                 own[name]
             ):
                 traces.append(_trace(label, x, own[name], color))
-        is_log = x_name is not None and _is_geometric(arrays[-1][x_name])
+        is_log = x_name is not None and is_geometric(arrays[-1][x_name])
         x_axis = axis(x_name or "element", type="log" if is_log else "linear")
         charts.append(chart(traces, x_axis, axis(name), height=300))
     more = f"These are {MOST_CURVES} of {len(names)} curves." if names[MOST_CURVES:] else ""
@@ -64,12 +64,12 @@ def _abscissas(results: Results, best: TrialRecord, arrays: dict[str, Floats]) -
 
 
 def _trace(label: str, x: Floats, y: Floats, color: str) -> Spec:
-    kept = _extremes(y)
+    kept = extremes(y)
     mode = "lines+markers" if len(y) <= DOTTED else "lines"
     return lines(label, x[kept], y[kept], color=color) | {"mode": mode, "hoverinfo": "x+y"}
 
 
-def _extremes(y: Floats) -> Rows:
+def extremes(y: Floats) -> Rows:
     """A long curve is thinned to the lowest and highest point of each stretch, so no peak is lost."""
     if len(y) <= MOST_POINTS:
         return np.arange(len(y))
@@ -78,6 +78,6 @@ def _extremes(y: Floats) -> Rows:
     return np.unique(np.r_[0, np.concatenate(ends), len(y) - 1])
 
 
-def _is_geometric(x: Floats) -> bool:
+def is_geometric(x: Floats) -> bool:
     """Whether it is a sweep over decades, whose middle point lies far below the middle value."""
     return bool(x[0] > 0 and x[-1] > 50 * x[0] and x[len(x) // 2] < x[-1] / 5)
