@@ -113,7 +113,8 @@ def least_squares(
     -------
     scipy.optimize.OptimizeResult
         As in SciPy, `fun` holds the residuals at `x`, and `cost` is half the sum of their squares.
-        It also has `nfev`, `success`, `message` and `params`.
+        It also has `nfev`, `success`, `message`, `params` and `uncertainty`, which maps each
+        variable to its standard error as `Study.uncertainty` does.
 
     Examples
     --------
@@ -139,7 +140,7 @@ def least_squares(
             study.tell(trial, {"r": values})
         result, shown = result_of(study), _shown(study)
         fun = np.array(shown.outputs["r"] if shown else [], dtype=float, ndmin=1)
-        result.update(cost=result.fun / 2, fun=fun)
+        result.update(cost=result.fun / 2, fun=fun, uncertainty=study.uncertainty)
         return result
 
 

@@ -248,6 +248,10 @@ def test_least_squares():
     assert found.success and found.nfev <= 40 and found.x == pytest.approx([2, 0.5], abs=0.02)
     assert found.fun == pytest.approx(residuals(found.x, measured))
     assert found.cost == pytest.approx(found.fun @ found.fun / 2)
+    decay = np.exp(-found.x[1] * t)
+    slopes = np.column_stack([decay, -found.x[0] * t * decay])
+    variances = np.diag(np.linalg.inv(slopes.T @ slopes)) * 2 * found.cost / (len(t) - 2)
+    assert list(found.uncertainty.values()) == pytest.approx(np.sqrt(variances), rel=0.2)
     assert not asktell.least_squares(lambda x: [math.nan, 1], [(0, 1)], budget=3).success
     assert asktell.least_squares(lambda x: x[0] + 1, [(0, 1)], budget=3).fun.shape == (1,)
     lengths = iter([2, 3])
