@@ -138,7 +138,11 @@ class _Linearized:
         found = Uncertainty(dict.fromkeys(self.problem.space.names))
         size, known = len(self.jacobian.matrix), np.flatnonzero(self.is_known)
         if not np.isfinite(self.errors).all():
-            found.remarks.append(_too_few_data(size, len(self.names)))
+            text = (
+                "there are no standard errors, because the measurements without a sigma are too "
+                "few to show their scatter. Give them a sigma"
+            )
+            found.remarks.append(Remark(Kind.TOO_FEW_DATA, text))
             return found
         found.degrees_of_freedom = size - round(self.used)
         found.errors |= {self.names[i]: float(self.errors[i]) for i in known}

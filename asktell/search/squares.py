@@ -14,7 +14,9 @@ from asktell.problem.fit import MISFIT, DataSet
 from asktell.problem.problem import Problem
 from asktell.problem.space import Floats
 
-FEWEST_FOR_SCATTER = 8  # measurements, from which a data set's own scatter is worth estimating
+# A data set has a variance of its own if it has this many degrees of freedom, or if it has a few
+# and its variance differs from the common one by a large factor.
+MANY, FEW, DIFFERENT = 15, 4, 20
 
 
 class Part(NamedTuple):
@@ -103,11 +105,9 @@ def variances(parts: Sequence[Part], used: Sequence[float]) -> Floats:
     squares = np.array([(part.pulls**2).sum() / np.mean(part.weights**2) for part in parts])
     free = sizes - np.array(used)
     is_given = np.array([part.has_sigma and not part.is_robust for part in parts])
-    is_alone = (sizes >= FEWEST_FOR_SCATTER) & (free >= FEWEST_FOR_SCATTER / 2)
     has_sigma = np.array([part.has_sigma for part in parts])
     pool = free[~has_sigma].sum()
     pooled = squares[~has_sigma].sum() / pool if pool > 0.5 else np.nan
-    found: Floats = np.where(has_sigma, 1.0, pooled)
-    own = is_alone & ~is_given
-    found[own] = squares[own] / free[own]
-    return found
+    common, own = np.where(has_sigma, 1.0, pooled), squares / np.maximum(free, FEW)
+    differs = (own > DIFFERENT * common) | (DIFFERENT * own < common)
+    return np.where(~is_given & ((free >= MANY) | (free >= FEW) & differs), own, common)
