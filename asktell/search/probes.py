@@ -27,7 +27,7 @@ ROUNDS = 2  # at one minimum. The second knows the axes and the noise from the f
 ENOUGH = 0.08  # a doubt of the standard errors that is not worth more runs
 GAIN = 0.05  # of the misfit: a smaller one is no news
 ELSEWHERE = 0.05  # of a range: a best point this far from the last is another minimum
-CONVERGED = 4.0  # variances of one residual, that a Gauss-Newton step may still promise
+CONVERGED = 1.0  # variances of one residual, that a Gauss-Newton step may still promise
 ABOVE_NOISE = 100  # times the noise is the change that a probe aims at
 BLIND_STEP = 0.005  # of each range, where nothing is known of the slopes
 SHORTEST, LONGEST, LONGEST_IN_NOISE = 1e-4, 0.01, 0.15  # steps, as shares of the ranges
@@ -109,7 +109,9 @@ class Probes:
             return
         has_converged = known and known.step(parts, centre[space.continuous])[1] <= CONVERGED
         can_spare = not history.budget or history.budget >= SMALL_BUDGET * unit
-        if ending or has_converged or (can_spare and is_stalled):
+        # Slopes in doubt may promise nothing to a search that is in fact still gaining.
+        is_done = has_converged and (can_spare or not _has_gained(history, misfit, unit))
+        if ending or is_done or (can_spare and is_stalled):
             self.planned = _stencil(history, centre, known, self.rounds).tolist()
             self.rounds, self.rows = self.rounds + 1, []
 
