@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from asktell.problem.space import Floats
+from asktell.problem.space import Floats, Space
 from asktell.search.auto.frame import Frame
 from asktell.search.auto.local_step import EQUALITY_CLEARANCE, LOG_CLEARANCE
 from asktell.search.auto.parts_model import PartsModel
@@ -24,7 +24,9 @@ from asktell.search.history import History
 from asktell.search.repair import repaired
 from asktell.search.strategy import Memo, Proposal
 
-FIRST_STEP = 0.02
+FIRST_STEP = 0.01
+FIRST_SHARE = 0.05
+LEAST_FIRST = 0.03
 FIRST_RADIUS = 0.25
 SCALING = 0.8
 SCALING_RATE = 0.3
@@ -44,8 +46,8 @@ LEAST_RADIUS = 1e-10
 PENDING_GAP = 0.2
 OTHER_RADII = (1.0, 2.5, 0.4)
 ADVANTAGE_RATE = 0.25
-LEAST_ADVANTAGE = -0.5
-PROBE_SHARE = 0.0
+LEAST_ADVANTAGE = -1.0
+CLEAR = -0.3
 
 
 @dataclass
@@ -54,6 +56,7 @@ class Descent:
 
     #: The row from which the first steps are still being taken.
     start: int | None = None
+    first_steps: int = 0
     radius: float = 0.0
     #: The length of a step along each ordered variable, per unit of the cube.
     scales: list[float] = field(default_factory=list)
@@ -68,6 +71,18 @@ class Descent:
     is_stalled: bool = False
     has_converged: bool = False
 
+    def first_step(self, history: History) -> Floats | None:
+        """The next of the small steps from the start, one along each variable."""
+        space = history.space
+        while self.start is not None and self.first_steps < len(space.ordered):
+            axis, self.first_steps = space.ordered[self.first_steps], self.first_steps + 1
+            point = history.points[self.start].copy()
+            point[axis] += (1 if point[axis] < 0.5 else -1) * _first_length(space, point, axis)
+            snapped: Floats = repaired(history.problem, np.clip(point, 0, 1)[None])[0]
+            if history.admits(snapped) and not history.failed(self.start):
+                return snapped
+        return None
+
     def observe(self, history: History, row: int, memo: Memo | None, best: int | None) -> None:
         if memo and "gain" in memo:
             self._resize(history, row, memo)
@@ -77,7 +92,8 @@ class Descent:
             self.milestone is None or list(history.rank(best)) < self.milestone
         ):
             violation, value = history.rank(best)
-            self.milestone = [(1 - 30 * PROGRESS) * violation, value - PROGRESS * abs(value)]
+            gained = abs(history.rank(best if self.start is None else self.start)[1] - value)
+            self.milestone = [(1 - 30 * PROGRESS) * violation, value - PROGRESS * min(abs(value), gained)]
             if self.is_stalled and row == best and not (memo and "gain" in memo):
                 self.radius = 0.0
             self.idle, self.is_stalled, self.has_converged = 0, False, False
@@ -105,14 +121,15 @@ class Descent:
             )
 
 
-def first_steps(history: History, start: int) -> Floats | None:
-    """The next of the small steps from the user's start along each variable, if one is left."""
-    space, centre = history.space, history.points[start]
-    lengths = np.maximum(
-        FIRST_STEP, np.where(space.levels > 0, 1.01 / np.maximum(space.levels, 1), 0)
-    )
-    points = centre + np.diag(np.where(centre < 0.5, lengths, -lengths))[space.ordered]
-    return next(filter(history.admits, repaired(history.problem, np.clip(points, 0, 1))), None)
+def _first_length(space: Space, point: Floats, axis: int) -> float:
+    """A value far below the width of its bounds gets a shorter step, in proportion to itself."""
+    if space.levels[axis]:
+        return max(FIRST_STEP, 1.01 / float(space.levels[axis]))
+    moved = point + (FIRST_STEP if point[axis] < 0.5 else -FIRST_STEP) * np.eye(len(point))[axis]
+    here, there = space.from_unit(np.array([point, moved]))
+    at = int(np.abs(there - here).argmax())
+    share = FIRST_SHARE * abs(here[at]) / (abs(there[at] - here[at]) + TINY)
+    return FIRST_STEP * max(min(share, 1.0), LEAST_FIRST) if here[at] else FIRST_STEP
 
 
 class DescentStep:
@@ -145,12 +162,12 @@ class DescentStep:
             descent.radius or FIRST_RADIUS, NOISE_MARGIN * model.taylor.noise_length
         )
         descent.radius = min(descent.radius, math.sqrt(self._n))
-        if (
-            descent.idle > patience
-            or descent.advantage < LEAST_ADVANTAGE
-            or descent.radius < LEAST_RADIUS
-        ):
-            descent.is_stalled = True
+        is_stuck = descent.idle > patience or descent.radius < LEAST_RADIUS
+        if is_stuck or descent.advantage < LEAST_ADVANTAGE:
+            # Where many parts predict well and nothing else is in the way, breeding would do no better.
+            has_failures = any(map(history.failed, self._nearby[-patience:]))
+            is_clear = len(model.centre) > self._n and not (has_failures or history.constrained)
+            descent.is_stalled, descent.has_converged = True, is_clear and descent.advantage > CLEAR
             return None
         return self._choose(model)
 

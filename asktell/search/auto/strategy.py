@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from asktell.search.auto.cycle import Cycle
-from asktell.search.auto.descent import Descent, DescentStep, first_steps
+from asktell.search.auto.descent import Descent, DescentStep
 from asktell.search.auto.infill import Infill
 from asktell.search.auto.initial_design import InitialDesign
 from asktell.search.auto.surrogates import model_size
@@ -17,6 +17,7 @@ from asktell.search.threads import one_blas_thread
 from asktell.settings import check_range
 
 RESTART_STALLED = False
+STENCIL = True
 MOST_CANDIDATES = 1_000  # by default, which keeps a proposal quick with many variables
 POPULATION_RANGE = (4, 20_000)  # a mutation takes four members; the top is far above real use
 TRIALS_RANGE = (1, 10_000)  # the top bounds the memory that a proposal takes
@@ -148,17 +149,16 @@ class Auto:
         cycle, space = self._cycle, history.space
         design, descent = cycle.initial_design, cycle.descent
         design.plan(history, self.tuning, rng)
-        # From the user's start, small steps take the place of the initial design.
-        if not cycle.number and not design.used and history.size:
-            descent.start = 0 if history.size == 1 and not history.failed(0) else None
-        if descent.start is not None and not history.failed(descent.start):
-            design.used = max(design.used, design.size)
-            if (
-                point := first_steps(history, descent.start)
-            ) is not None and history.size <= 2 * space.dimension:
-                return Proposal(point)
-            descent.start = None
-        if cycle.wants_planned_point(history) or descent.is_stalled or not cycle.members:
+        # From the user's start, the first steps take the place of the initial design.
+        if not cycle.number and not design.used and history.size == 1 and not history.failed(0):
+            descent.start, design.used = 0, design.size
+        if cycle.wants_planned_point(history) or descent.is_stalled:
+            return None
+        if descent.start is None and cycle.members and STENCIL:
+            descent.start = cycle.members[0]
+        if (point := descent.first_step(history)) is not None:
+            return Proposal(point)
+        if not cycle.members:
             return None
         nearby = list(dict.fromkeys(cycle.members + cycle.nearby))
         step = DescentStep(history, descent, nearby, cycle.members[0], cycle.incumbent, rng)

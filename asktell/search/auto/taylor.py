@@ -20,6 +20,8 @@ LENGTHS = np.array([0.3, 1, 3, 10, 30, 100, 1000])
 #: The noise levels to choose from, as shares of the variance that the slopes give at that distance.
 NOISES = np.array([1e-13, 1e-6, 1e-4, 1e-2, 0.3])
 NOISE_DOUBT = 2.0  # in log likelihood: rounding or noise is assumed only on clear evidence
+SMOOTH_NOISE_DOUBT = 40.0
+WHITENESS = 30.0
 ROUNDING = 1e-14  # of each point's own variance, which keeps the system solvable
 
 
@@ -49,7 +51,8 @@ class Taylor:
             raise Singular from None
         variances = np.einsum("...ij,ij", inverses, gram) / count
         costs = count * np.log(variances + TINY) + logs + 2 * np.log(roots).sum(axis=-1)
-        costs[1:] += NOISE_DOUBT
+        is_white = variances * noises <= WHITENESS * _noise_bound(gram, changes.shape[1])
+        costs[1:] += np.where(is_white, NOISE_DOUBT, SMOOTH_NOISE_DOUBT)[1:]
         costs = np.where((signs > 0) & np.isfinite(costs), costs, np.inf)
         choice = np.unravel_index(costs.argmin(), costs.shape)
         if not np.isfinite(costs[choice]):
@@ -94,6 +97,13 @@ class Taylor:
         return np.asarray(
             np.eye(len(at)) - (scaled / roots).T @ np.linalg.solve(system, scaled / roots)
         )
+
+
+def _noise_bound(gram: Floats, outputs: int) -> float:
+    """Noise that differs from output to output fills every direction, so none of the near points'
+    can be emptier than it. A wild but smooth response leaves some empty."""
+    count = min(len(gram), outputs // 2 + 1)
+    return float(np.linalg.eigvalsh(gram[:count, :count])[0])
 
 
 def _kernel(products: Floats) -> Floats:
