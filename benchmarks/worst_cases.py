@@ -60,7 +60,9 @@ def four_bar(x):
     angle = first + np.radians(60) * turn
     across, up = 1 - crank * np.cos(angle), crank * np.sin(angle)
     diagonal = np.hypot(across, up)
-    inner = np.arccos(np.clip((diagonal**2 + rocker**2 - coupler**2) / (2 * diagonal * rocker), -1, 1))
+    inner = np.arccos(
+        np.clip((diagonal**2 + rocker**2 - coupler**2) / (2 * diagonal * rocker), -1, 1)
+    )
     follows = np.pi - inner - np.arctan2(up, across)
     return np.degrees(follows - offset - np.radians(40) * np.log2(1 + turn))
 

@@ -88,6 +88,10 @@ class Run(NamedTuple):
     reason: str | None = None
 
 
+#: Ends the name of an output's rows, which is otherwise that of the output.
+ROWS = "__rows"
+
+
 def output_name(output: str, case: str) -> str:
     return f"{output}.{case}" if case else output
 
@@ -119,6 +123,8 @@ class TrialRecord(NamedTuple):
     model: int = 1
     #: The trial that runs its design again, and stands in its place.
     replaced_by: int | None = None
+    #: Curves of the rows that an output is the largest or smallest of. Only the search uses them.
+    rows: dict[str, Any] | None = None
 
     @property
     def values(self) -> dict[str, Any]:

@@ -35,18 +35,20 @@ def trial_row(record: TrialRecord) -> dict[str, Any]:
     return record._asdict() | {
         "outputs": record.outputs | dict.fromkeys(curves),
         "curves": {name: curve.summary() for name, curve in curves.items()} or None,
+        "rows": {name: curve.summary() for name, curve in (record.rows or {}).items()} or None,
         "runs": [run._asdict() for run in record.runs] or None,
     }
 
 
 def curve_rows(record: TrialRecord) -> Iterator[dict[str, Any]]:
-    for curve in curves_in(record.outputs).values():
+    for curve in (*curves_in(record.outputs).values(), *(record.rows or {}).values()):
         if curve.data is not None:
             yield {"digest": curve.digest, "data": curve.data.tobytes()}
 
 
 def trial_of(row: Sequence[Any]) -> TrialRecord:
-    id, state, origin, params, outputs, *plain, failure, runs, model, replaced_by, curves, _ = row
+    *own, curves, _ = row
+    id, state, origin, params, outputs, *plain, failure, runs, model, replaced_by, rows = own
     for name, value in outputs.items():
         if curves and name in curves:
             outputs[name] = Curve(*curves[name])
@@ -55,20 +57,9 @@ def trial_of(row: Sequence[Any]) -> TrialRecord:
     # Format 1 has only the words for a failure.
     failure = Outcome(failure or Outcome.REPORTED) if state == State.FAILED else None
     runs = tuple(Run(**run | {"outcome": Outcome(run["outcome"])}) for run in runs) if runs else ()
-    return TrialRecord._make(
-        (
-            id,
-            State(state),
-            Origin(origin),
-            params,
-            outputs,
-            *plain,
-            failure,
-            runs,
-            model,
-            replaced_by,
-        )
-    )
+    rows = rows and {name: Curve(*summary) for name, summary in rows.items()}
+    first = id, State(state), Origin(origin), params, outputs
+    return TrialRecord._make((*first, *plain, failure, runs, model, replaced_by, rows))
 
 
 def attempt_of(row: Sequence[Any]) -> Attempt:

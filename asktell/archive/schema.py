@@ -55,6 +55,7 @@ evaluations = Table(
     Column("runs", JSON(none_as_null=True), info=_SINCE_2),
     Column("model", Integer, default=1, server_default="1", info=_SINCE_2),
     Column("replaced_by", Integer, info=_SINCE_2),
+    Column("row_curves", JSON(none_as_null=True), key="rows", info=_SINCE_2),
 )
 
 queue = Table(

@@ -42,7 +42,7 @@ def set_up(
             "asktell.run a Python function"
         )
     settings = snapshot["settings"]
-    formulas = {name: rule.get("expr") for name, rule in settings["outputs"].items()}
+    formulas = {name: rule.formula(name) for name, rule in Simulator(**settings).rules().items()}
     outputs = dict.fromkeys(settings.get("responses", ())) | formulas
     definition = replace(definition, precision={}, outputs=outputs)
     check_definition(definition)

@@ -5,13 +5,13 @@ import os
 import signal
 from collections.abc import Collection, Mapping
 from contextlib import suppress
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from asktell.archive.records import Outcome
+from asktell.archive.records import ROWS, Outcome
 from asktell.problem.curves import Undefined
 from asktell.simulator.crashes import error_line
 from asktell.simulator.outputs import STDERR, STDOUT, has_wildcard, matching_files
@@ -20,6 +20,9 @@ from asktell.simulator.reading_plan import ReadingPlan
 from asktell.simulator.runfolder import Report, RunFolder
 from asktell.simulator.simulator import Simulator
 from asktell.tables.numbers import Unreadable
+
+#: Up to so many rows are kept beside their largest or smallest, for the search to model.
+MOST_ROWS = 10_000
 
 
 @dataclass(frozen=True)
@@ -62,6 +65,8 @@ class Judge:
                     self._check_is_whole(folder, report, rule.file, rule.json is not None)
                     reading = rule.read(folder.path)
                     outputs[name], sources[name] = reading.value, asdict(reading.source)
+                    if rule.formula(name) and 1 < (reading.source.count or 0) <= MOST_ROWS:
+                        outputs[name + ROWS] = replace(rule, take="all").read(folder.path).value
                 else:
                     outputs[name] = self._work_out(name, {**outputs, **inputs})
             except (Unreadable, OSError) as problem:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from asktell.archive.records import ROWS
 from asktell.errors import InputError, suggest
 from asktell.settings import check_range
 from asktell.tables import text
@@ -22,6 +23,7 @@ STDOUT, STDERR = "stdout.txt", "stderr.txt"
 MAX_JSON = 256 << 20
 MAX_NTH = 1_000_000
 
+_EXTREMES = {"max": "max({})", "min": "min({})", "absmax": "max(abs({}))"}
 _KINDS = ("regex", "json", "column", "expr")
 _FROM_FILES = ("regex", "json", "column", None)
 #: The kinds of rule that each key goes with, where that is not `column` alone.
@@ -67,6 +69,11 @@ class Rule(TableKeys):
         if self.regex is not None and compile_pattern("regex", self.regex).groups > 1:
             raise InputError("the regex must capture one group; write the others as (?:...)")
         self.check()
+
+    def formula(self, name: str) -> str | None:
+        """How the output follows from others, or from its own rows."""
+        extreme = _EXTREMES.get(self.take or "") if name.isidentifier() else None
+        return self.expr or (extreme and extreme.format(name + ROWS))
 
     def read(self, folder: Path) -> Reading:
         """For a rule that is no `expr`."""

@@ -3,7 +3,8 @@
 from collections.abc import Collection, Mapping
 from typing import Any, Literal
 
-from asktell.archive.records import Outcome, Run, State, TrialRecord, output_name
+from asktell.archive.curve import curves_in
+from asktell.archive.records import ROWS, Outcome, Run, State, TrialRecord, output_name
 
 Event = Literal["tell", "fail", "retry", "reread", "reject"]
 
@@ -35,12 +36,16 @@ def with_run(
 ) -> TrialRecord:
     """In place of any earlier run of that case. The outputs and counts go by their plain names."""
     rest = without_cases(record, [run.case])
-    own = {output_name(name, run.case): value for name, value in outputs.items()}
+    own, rows = (
+        {output_name(n, run.case): v for n, v in outputs.items() if n.endswith(ROWS) == are_rows}
+        for are_rows in (False, True)
+    )
     counted = {output_name(name, run.case): count for name, count in counts.items()}
     return rest._replace(
         runs=(*rest.runs, run),
         outputs=rest.outputs | own,
         counts=(rest.counts or {}) | counted or None,
+        rows=(rest.rows or {}) | curves_in(rows) or None,
     )
 
 
@@ -53,6 +58,7 @@ def without_cases(record: TrialRecord, cases: Collection[str]) -> TrialRecord:
         runs=tuple(run for run in record.runs if run.case not in cases),
         outputs=others(record.outputs),
         counts=others(record.counts or {}) or None,
+        rows=others(record.rows or {}) or None,
     )
 
 

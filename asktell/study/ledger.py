@@ -219,7 +219,10 @@ class Ledger:
 
 def _without_data(record: TrialRecord) -> TrialRecord:
     """Stored curves are not kept in memory, where a long study would have no room for them."""
-    if not (curves := curves_in(record.outputs)):
+    if not (curves := curves_in(record.outputs)) and not record.rows:
         return record
-    light = {name: replace(curve, data=None) for name, curve in curves.items()}
-    return record._replace(outputs=record.outputs | light)
+    light, rows = (
+        {name: replace(curve, data=None) for name, curve in own.items()}
+        for own in (curves, record.rows or {})
+    )
+    return record._replace(outputs=record.outputs | light, rows=rows or None)

@@ -37,7 +37,9 @@ class Proposer:
         self._history = History(
             ledger.problem, noisy=ledger.definition.noise, budget=ledger.definition.budget
         )
-        self._history.result_of = lambda row: ledger.arrays(ledger.records[row].values)
+        self._history.result_of = lambda row: ledger.arrays(
+            ledger.records[row].values | (ledger.records[row].rows or {})
+        )
         self._rules = StopRules(**ledger.definition.stop)
         self._history.watched_generations = self._rules.generations if self._rules.criteria else 0
         is_auto = ledger.definition.strategy["name"] == "auto"

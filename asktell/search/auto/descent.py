@@ -15,11 +15,10 @@ import numpy as np
 
 from asktell.problem.space import Floats, Space
 from asktell.search.auto.frame import Frame
-from asktell.search.auto.local_step import EQUALITY_CLEARANCE, LOG_CLEARANCE
 from asktell.search.auto.parts_model import PartsModel
-from asktell.search.auto.parts_step import best_step
-from asktell.search.auto.surrogates import ERROR_POINTS
-from asktell.search.auto.tuning import TINY
+from asktell.search.auto.parts_step import best_step, clearances_of
+from asktell.search.auto.tuning import TINY, Tuning
+from asktell.search.auto.surrogates import Surrogates
 from asktell.search.history import History
 from asktell.search.repair import repaired
 from asktell.search.strategy import Memo, Proposal
@@ -43,10 +42,13 @@ PATIENCE = 4
 HOPELESS = 0.01
 SAME_BASIN = 0.003
 LEAST_RADIUS = 1e-10
-PENDING_GAP = 0.2
+PENDING_GAP = 0.01
+STALE = False
+PEND = 1
 OTHER_RADII = (1.0, 2.5, 0.4)
 ADVANTAGE_RATE = 0.25
 LEAST_ADVANTAGE = -1.0
+LAST_CLEARANCE = 1e-3
 CLEAR = -0.3
 
 
@@ -84,7 +86,7 @@ class Descent:
         return None
 
     def observe(self, history: History, row: int, memo: Memo | None, best: int | None) -> None:
-        if memo and "gain" in memo:
+        if memo and "gain" in memo and not (STALE and best not in (row, memo["from"]) and history.rank(row) < history.rank(memo["from"])):
             self._resize(history, row, memo)
         if memo and ("gain" in memo or "probe" in memo):
             self.idle += 1 + history.failed(row) * (history.space.dimension + 1) // 2
@@ -93,7 +95,10 @@ class Descent:
         ):
             violation, value = history.rank(best)
             gained = abs(history.rank(best if self.start is None else self.start)[1] - value)
-            self.milestone = [(1 - 30 * PROGRESS) * violation, value - PROGRESS * min(abs(value), gained)]
+            self.milestone = [
+                (1 - 30 * PROGRESS) * violation,
+                value - PROGRESS * min(abs(value), gained),
+            ]
             if self.is_stalled and row == best and not (memo and "gain" in memo):
                 self.radius = 0.0
             self.idle, self.is_stalled, self.has_converged = 0, False, False
@@ -140,10 +145,11 @@ class DescentStep:
         nearby: list[int],
         best: int,
         incumbent: int | None,
+        caution: float,
         rng: np.random.Generator,
     ) -> None:
         self._history, self._descent, self._best, self._rng = history, descent, best, rng
-        self._incumbent, self._nearby = incumbent, nearby
+        self._incumbent, self._nearby, self._caution = incumbent, nearby, caution
         self._n = len(history.space.ordered)
 
     def propose(self) -> Proposal | None:
@@ -157,7 +163,7 @@ class DescentStep:
             return None
         if len(model.rows) > self._n + 2:
             descent.advantage += ADVANTAGE_RATE * (model.advantage() - descent.advantage)
-        patience = PATIENCE * (self._n + 1) + len(history.pending)
+        patience = PATIENCE * (self._n + 1) + PEND * len(history.pending)
         descent.radius = max(
             descent.radius or FIRST_RADIUS, NOISE_MARGIN * model.taylor.noise_length
         )
@@ -169,6 +175,12 @@ class DescentStep:
             is_clear = len(model.centre) > self._n and not (has_failures or history.constrained)
             descent.is_stalled, descent.has_converged = True, is_clear and descent.advantage > CLEAR
             return None
+        if any(map(history.failed, self._nearby)):
+            surrogates = Surrogates(
+                history, self._nearby, model.frame, Tuning(), caution=self._caution
+            )
+            if surrogates.fit and surrogates.failure_boundary:
+                model.failure_boundary = surrogates.failure_boundary.stretched(surrogates.fit.scale)
         return self._choose(model)
 
     def _fit(self) -> PartsModel | None:
@@ -194,14 +206,16 @@ class DescentStep:
 
     def _choose(self, model: PartsModel) -> Proposal | None:
         history, descent, frame = self._history, self._descent, model.frame
-        clearances, pending = clearances_of(model, self._rng), frame(history.pending_points())
-        point = best_step(model, descent.radius, clearances)
-        (here, there), _ = model.predict(np.vstack([frame.centre, point]))
-        z = frame(point)
-        length, gain = float(np.linalg.norm(z)), float(here[0] - there[0])
-        violation, value = history.rank(self._best)
-        is_inside = length < 0.9 * descent.radius
-        is_spent = not violation and is_inside and gain <= self._negligible(value)
+        pending, (violation, value) = frame(history.pending_points()), history.rank(self._best)
+        for share in (1.0, LAST_CLEARANCE):
+            clearances = clearances_of(model, self._rng, share)
+            point = best_step(model, descent.radius, clearances)
+            (here, there), _ = model.predict(np.vstack([frame.centre, point]))
+            length, gain = float(np.linalg.norm(frame(point))), float(here[0] - there[0])
+            is_inside = length < 0.9 * descent.radius
+            is_spent = not violation and is_inside and gain <= self._negligible(value)
+            if not (is_spent and clearances.any()):
+                break
         is_spent |= not history.admits(point) and not (len(pending) and length)
         if (descent.has_missed or is_spent) and descent.probes < self._n:
             reach = max(length, 0.1 * descent.radius) if is_spent else descent.radius
@@ -279,19 +293,3 @@ class DescentStep:
                 if history.admits(tried[at]):
                     return Proposal(tried[at], {"probe": True}, float(predictions[at]))
         return None
-
-
-def clearances_of(model: PartsModel, rng: np.random.Generator) -> Floats:
-    """Aim inside each constraint by some of its error, and at the middle of an equality."""
-    history = model.history
-    if not history.problem.output_margins:
-        return np.empty(0)
-    errors = model.errors[:ERROR_POINTS, history.objectives.shape[1] :].min(axis=0)
-    is_known = len(model.rows) > len(model.frame.axes) + 1
-    clearances = is_known * 10 ** rng.uniform(*LOG_CLEARANCE) * np.nan_to_num(errors, posinf=0)
-    margins = history.margins[model.table.rows[0]]
-    for first in history.problem.output_equalities:
-        clearances[first : first + 2] = -EQUALITY_CLEARANCE * min(
-            margins[first] + margins[first + 1], 0
-        )
-    return np.asarray(clearances)

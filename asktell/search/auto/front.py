@@ -17,6 +17,7 @@ from asktell.search.auto.frame import Frame
 from asktell.search.auto.initial_design import InitialDesign
 from asktell.search.auto.local_step import descend
 from asktell.search.auto.model import Surface
+from asktell.search.auto.parts_step import best_step, clearances_of
 from asktell.search.auto.strategy import DESIGN_KEY, Auto, Options
 from asktell.search.auto.surrogates import Surrogates
 from asktell.search.auto.tuning import CURVATURE_WEIGHT, FIRST_CAUTION, TINY
@@ -205,6 +206,8 @@ class AutoFront:
         )
         blend = Surface.blend(surfaces, weights / sizes) if surfaces else None
         radius = spread * 10 ** rng.uniform(*LOG_RADIUS)
+        if (parts := surrogates.parts) and len(weights) == len(surrogates.models):
+            return best_step(parts, radius, clearances_of(parts, rng), weights)
         return descend(
             history, rng, surrogates, blend, radius, surrogates.frame.centre, surrogates.frame.axes
         )

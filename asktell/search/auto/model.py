@@ -55,6 +55,16 @@ class Surface:
     def raised(self, by: float) -> "Surface":
         return replace(self, constant=self.constant + by)
 
+    def stretched(self, by: float) -> "Surface":
+        """The same function, of coordinates that are `by` times as large."""
+        return Surface(
+            self.nodes * by,
+            self.weights / by**3,
+            self.constant,
+            self.slope / by,
+            self.curvature / by**2,
+        )
+
     @staticmethod
     def blend(surfaces: list["Surface"], weights: Floats) -> "Surface":
         """The weighted sum of surfaces of one fit."""

@@ -10,12 +10,13 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from asktell.problem import curves
 from asktell.problem.composite import shaped
 from asktell.problem.space import Floats
 from asktell.search.auto.frame import Frame
-from asktell.search.auto.model import Singular
+from asktell.search.auto.model import Singular, Surface
 from asktell.search.auto.penalties import failed_or_penalized
 from asktell.search.auto.taylor import Taylor
 from asktell.search.auto.tuning import TINY
@@ -44,6 +45,8 @@ class PartsModel:
         sizes = ((table.values / self.units) ** 2).sum(axis=1) + TINY
         self._sizes = np.maximum(sizes[1:] / sizes[0], 1)
         self.taylor = Taylor(self._z, self._changes / self.units, np.minimum(self._sizes, 1e4))
+        #: A surface that is above 0 where runs are likely to fail.
+        self.failure_boundary: Surface | None = None
         self.weights = self.taylor.weights(self._changes)
 
     @classmethod
@@ -85,6 +88,11 @@ class PartsModel:
     def predict(self, points: Floats) -> tuple[Floats, Floats]:
         """A column for each objective, and one for each margin of the constraints on outputs."""
         return self._through_formulas(points, self.taylor.basis(self.frame(points)) @ self.weights)
+
+    def reaches(self, points: Floats) -> NDArray[np.bool_]:
+        """Whether each lies among the fitted points, beyond which a Taylor series is no guide."""
+        reach = np.median(np.linalg.norm(self._z, axis=1))
+        return np.asarray(np.linalg.norm(self.frame(points), axis=1) <= reach)
 
     def columns(self, parts: Any) -> dict[str, Any]:
         """Rows of all parts side by side, as the formulas take them."""

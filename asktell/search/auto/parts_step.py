@@ -14,17 +14,22 @@ from asktell.problem import curves
 from asktell.problem.curves import ByCase
 from asktell.problem.space import Floats
 from asktell.search.auto.jets import Jet, Smoothing
+from asktell.search.auto.local_step import EQUALITY_CLEARANCE, LOG_CLEARANCE
 from asktell.search.auto.parts_model import PartsModel
+from asktell.search.auto.surrogates import ERROR_POINTS
 from asktell.search.auto.tuning import TINY
 from asktell.search.ranking import Rows
 from asktell.search.repair import PROBE, repaired
 
 #: The widths of the kinks in turn, as shares of the change that the trust region allows.
-WIDTHS = 0.1 * 0.2 ** np.arange(6)
+WIDTHS = 0.1 * 0.2 ** np.arange(11)
+FINE_ENOUGH = 2e-4  # a width below this share of the step no longer moves it
 ITERATIONS = 12  # for a formula without kinks
 ITERATIONS_PER_WIDTH = 4
 #: Tried all at once, as shares of the damping that would just keep a step within the region.
-DAMPINGS = np.r_[0, np.logspace(-8, 1.5, 26)][:, None]
+DAMPINGS = np.r_[0, np.logspace(-8, -3, 6), np.logspace(-2.5, 1, 15), np.logspace(1.5, 6, 9)][
+    :, None
+]
 PENALTY = 30.0  # on a violation beside the objective, both divided by their slopes
 ENOUGH = 1e-3  # the share of the gain so far below which another iteration is not worth its time
 LEAST_CURVATURE = 1e-15  # of the largest, below which an eigenvalue is only rounding
@@ -44,6 +49,24 @@ def best_step(
         point = _Step(model, radius, clearances, blend, space.snap(point), space.continuous).solve()
     snapped: Floats = repaired(history.problem, point[None])[0]
     return snapped
+
+
+def clearances_of(model: PartsModel, rng: np.random.Generator, share: float = 1.0) -> Floats:
+    """Aim inside each constraint by some of its error, and at the middle of an equality."""
+    history = model.history
+    if not history.problem.output_margins:
+        return np.empty(0)
+    errors = model.errors[:ERROR_POINTS, history.objectives.shape[1] :].min(axis=0)
+    is_known = len(model.rows) > len(model.frame.axes) + 1
+    clearances = (
+        share * is_known * 10 ** rng.uniform(*LOG_CLEARANCE) * np.nan_to_num(errors, posinf=0)
+    )
+    margins = history.margins[model.table.rows[0]]
+    for first in history.problem.output_equalities:
+        clearances[first : first + 2] = -EQUALITY_CLEARANCE * min(
+            margins[first] + margins[first + 1], 0
+        )
+    return np.asarray(clearances)
 
 
 class _Step:
@@ -71,7 +94,7 @@ class _Step:
     def solve(self) -> Floats:
         u = np.zeros(len(self._low))
         first = self._merit(u[None], with_slopes=True)
-        has_kinks = bool(self._smoothing.scales)
+        has_kinks, path = bool(self._smoothing.scales), [u]
         for share in WIDTHS if has_kinks else WIDTHS[:1]:
             self._smoothing.share = share
             for _ in range(ITERATIONS_PER_WIDTH if has_kinks else ITERATIONS):
@@ -84,6 +107,12 @@ class _Step:
                 u = tried[values.argmin()]
                 if gain < (0.03 * share if has_kinks else ENOUGH * (first.value[0] - values.min())):
                     break
+            path.append(u)
+            if share < FINE_ENOUGH * np.linalg.norm(u):
+                break
+        if has_kinks:  # wide smoothing may have led into another, poorer valley
+            values = self._merit(np.array(path), with_slopes=False).value
+            u = path[int(np.nan_to_num(values, nan=np.inf).argmin())]
         return np.asarray(np.clip(self._start + u @ self._to_cube, 0, 1))
 
     def _newton_steps(self, u: Floats, merit: Jet) -> Floats:
@@ -134,6 +163,10 @@ class _Step:
             margins += constraint.between(
                 [s.of_rows(columns) for s in constraint.sides], rounded=False
             )
+        if boundary := model.failure_boundary:
+            slopes = (self._to_z @ boundary.gradient(z[0]))[None] if with_slopes else None
+            bend = self._to_z @ boundary.curvature @ self._to_z.T
+            margins.append(Jet(boundary(z), smoothing, slopes, lambda w: w[0] * bend))
         # What no variable moves is left out, whether or not it holds.
         terms = [
             t if isinstance(t, Jet) else None for t in (*objectives, *map(curves.as_curve, margins))

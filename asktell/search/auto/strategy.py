@@ -150,7 +150,12 @@ class Auto:
         design, descent = cycle.initial_design, cycle.descent
         design.plan(history, self.tuning, rng)
         # From the user's start, the first steps take the place of the initial design.
-        if not cycle.number and not design.used and history.size == 1 and not history.failed(0):
+        if (
+            not cycle.number
+            and not design.used
+            and history.size == 1
+            and not (history.failed(0) or space.unordered.size)
+        ):
             descent.start, design.used = 0, design.size
         if cycle.wants_planned_point(history) or descent.is_stalled:
             return None
@@ -161,7 +166,9 @@ class Auto:
         if not cycle.members:
             return None
         nearby = list(dict.fromkeys(cycle.members + cycle.nearby))
-        step = DescentStep(history, descent, nearby, cycle.members[0], cycle.incumbent, rng)
+        step = DescentStep(
+            history, descent, nearby, cycle.members[0], cycle.incumbent, cycle.caution, rng
+        )
         proposal = step.propose()
         is_plain = not (space.discrete.size or history.noisy or history.watched_generations)
         if (

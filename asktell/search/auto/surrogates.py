@@ -17,6 +17,7 @@ from asktell.search import ranking
 from asktell.search.auto.failure_boundary import fit_failure_boundary
 from asktell.search.auto.frame import Frame
 from asktell.search.auto.model import INTERPOLATING, Fit, LocalModel, Singular, Surface
+from asktell.search.auto.parts_model import PartsModel
 from asktell.search.auto.penalties import failed_or_penalized
 from asktell.search.auto.tuning import TINY, Tuning
 from asktell.search.choices import orderless
@@ -106,9 +107,23 @@ class Surrogates:
                 model or LipschitzBound(history.space, points, values, slope, pending)
             )
 
+        #: A model of the parts of the objectives and constraints, if that predicts better.
+        self.parts: PartsModel | None = None
+        if self.fit and not (smoothed or bad[0] or distances[0]) and history.parts.are_of_use():
+            parts = PartsModel.round(history, rows.tolist(), frame, int(rows[0]))
+            self.parts = parts if parts and parts.advantage() > 0 else None
+
     def predict(self, candidates: Floats) -> Floats:
         """A column for each objective."""
-        return np.column_stack([predictor.predict(candidates) for predictor in self._predictors])
+        wholes = np.column_stack([predictor.predict(candidates) for predictor in self._predictors])
+        return self._by_parts(candidates, wholes, 0)
+
+    def _by_parts(self, candidates: Floats, wholes: Floats, which: int) -> Floats:
+        """The objectives or the margins, from the parts wherever their model reaches."""
+        if self.parts and (is_near := self.parts.reaches(candidates)).any():
+            predicted = self.parts.predict(candidates[is_near])[which]
+            wholes[is_near] = np.where(np.isfinite(predicted), predicted, wholes[is_near])
+        return wholes
 
     def assess(self, candidates: Floats) -> tuple[Floats, Floats]:
         """Each candidate's expected violation, and its distance from the nearest known point."""
@@ -121,6 +136,7 @@ class Surrogates:
         if self.fit and self.constraints:
             local = self.fit.frame(candidates)
             margins = np.column_stack([surface(local) for surface, _ in self.constraints])
+            margins = self._by_parts(candidates, margins, 1)
             violations = ranking.violations(margins, history.scales[: len(self.constraints)])
         if self.fit and self.failure_boundary:
             risk = self.failure_boundary(self.fit.frame(candidates))

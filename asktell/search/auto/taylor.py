@@ -61,7 +61,9 @@ class Taylor:
         self._nodes, self._noise = z / self.length, float(noises[choice])
         self._inverse: Floats = inverses[choice]
         #: The distance at which the slopes make as much of a change as the noise does.
-        self.noise_length = self.length * np.sqrt(self._noise) if choice[0] else 0.0
+        self.noise_length = (
+            self.length * np.sqrt(self._noise) if choice[0] and is_white[choice] else 0.0
+        )
 
     def weights(self, changes: Floats) -> Floats:
         return self._inverse @ changes
