@@ -28,7 +28,7 @@ FIRST_SHARE = 0.05
 LEAST_FIRST = 0.03
 FIRST_RADIUS = 0.25
 SCALING = 0.8
-SCALING_RATE = 0.3
+SCALING_RATE = 0.1
 LEAST_EFFECT = 1e-4
 MEAN_FLOOR = 1e-2
 GOOD_RATIO, POOR_RATIO = 0.7, 0.1
@@ -49,6 +49,9 @@ OTHER_RADII = (1.0, 2.5, 0.4)
 ADVANTAGE_RATE = 0.25
 LEAST_ADVANTAGE = -1.0
 LAST_CLEARANCE = 1e-3
+LEARN = 0.4
+SOFT = 3.0
+LEAST_STEP = 1e-8
 CLEAR = -0.3
 
 
@@ -202,7 +205,13 @@ class DescentStep:
             - np.log(np.maximum(effects, MEAN_FLOOR)).mean()
         )
         old = np.log(model.frame.metric.diagonal())
-        self._descent.scales = np.exp(old + rate * (logs - old)).tolist()
+        new = old + rate * (logs - old)
+        if rate < 1:
+            gains = np.nan_to_num(model.taylor.stretch_gains()[: self._n])
+            new += LEARN * np.tanh((gains - gains.mean()) / SOFT)
+            new = np.maximum(new, new.max() + math.log(LEAST_EFFECT))
+            new -= np.maximum(new, new.max() + SCALING * math.log(MEAN_FLOOR)).mean()
+        self._descent.scales = np.exp(new).tolist()
 
     def _choose(self, model: PartsModel) -> Proposal | None:
         history, descent, frame = self._history, self._descent, model.frame
@@ -214,6 +223,7 @@ class DescentStep:
             length, gain = float(np.linalg.norm(frame(point))), float(here[0] - there[0])
             is_inside = length < 0.9 * descent.radius
             is_spent = not violation and is_inside and gain <= self._negligible(value)
+            is_spent |= not violation and is_inside and length < LEAST_STEP
             if not (is_spent and clearances.any()):
                 break
         is_spent |= not history.admits(point) and not (len(pending) and length)

@@ -60,10 +60,18 @@ class Taylor:
         self.length = reach * float(LENGTHS[choice[1]])
         self._nodes, self._noise = z / self.length, float(noises[choice])
         self._inverse: Floats = inverses[choice]
+        self._surprise = self._inverse - self._inverse @ gram @ self._inverse / (variances[choice] + TINY)
         #: The distance at which the slopes make as much of a change as the noise does.
         self.noise_length = (
             self.length * np.sqrt(self._noise) if choice[0] and is_white[choice] else 0.0
         )
+
+    def stretch_gains(self) -> Floats:
+        """For each coordinate, how much likelier the data become if it is stretched: the derivative
+        of the log likelihood by the logarithm of its scale."""
+        nodes, p = self._nodes, self._nodes @ self._nodes.T
+        slopes = 1 + 2 * SECOND * p + 3 * THIRD * p * p + np.diag(4 * REMAINDER * p.diagonal() ** 3)
+        return np.asarray(-((self._surprise * slopes) @ nodes * nodes).sum(axis=0))
 
     def weights(self, changes: Floats) -> Floats:
         return self._inverse @ changes
