@@ -156,7 +156,7 @@ def shape_of(value: Value) -> Shape:
 
 
 def flattened(value: Value) -> Floats:
-    return curves.as_curve(curves.joined(value))[0]
+    return np.asarray(curves.as_curve(curves.joined(value))[0])
 
 
 def shaped(columns: Any, shape: Shape) -> Any:

@@ -145,6 +145,8 @@ class Cycle:
             return (
                 self.idle > (history.watched_generations + SPARE_GENERATIONS) * size + BASE_PATIENCE
             )
+        if self.descent.is_finished and not (space.discrete.size or history.noisy):
+            return True
         in_flight = PATIENCE_PER_PENDING * len(history.pending)
         if self.idle > tuning.patience * space.dimension + BASE_PATIENCE + in_flight:
             return True

@@ -19,7 +19,7 @@ from asktell.problem.space import Floats
 LEAST_WIDTH = 1e-150  # of a kink that the variables do not move; its square is still above zero
 
 #: Given a weight for each element, the weighted sum of the elements' Hessians.
-Curvature = Callable[[Floats], Any]
+Curvature = Callable[[Any], Any]
 
 #: The first and the second derivative, from the argument and the value.
 _UNARY: dict[np.ufunc, Callable[[Floats, Floats], tuple[Any, Any]]] = {
@@ -79,6 +79,9 @@ class Jet(NDArrayOperatorsMixin):
     def __getitem__(self, index: Any) -> "Jet":
         return self._rearranged(lambda array: array[index])
 
+    def broadcast(self, shape: tuple[int, ...]) -> "Jet":
+        return self._rearranged(lambda array: np.broadcast_to(array, shape))
+
     def steepness(self) -> Floats:
         assert self.slopes is not None
         return np.asarray(np.sqrt(np.einsum("...i,...i", self.slopes, self.slopes)))
@@ -112,7 +115,10 @@ class Jet(NDArrayOperatorsMixin):
                 return [y, x], 1.0 if isinstance(a, Jet) and isinstance(b, Jet) else None
             if ufunc is np.divide:
                 return [1 / y, None], None
-            return [1.0, {np.add: 1.0, np.subtract: -1.0}.get(ufunc, -np.floor(x / y))], None
+            return [
+                1.0,
+                -np.floor(x / y) if ufunc is np.mod else 1.0 if ufunc is np.add else -1.0,
+            ], None
 
         return self._chained(value, derivatives, inputs)
 
@@ -121,7 +127,7 @@ class Jet(NDArrayOperatorsMixin):
         if function is np.hstack:
             return self._joined(arguments[0])
         if function is np.broadcast_to:
-            return self._rearranged(lambda array: np.broadcast_to(array, arguments[1]))
+            return self.broadcast(arguments[1])
         if function is np.min:
             return -np.max(-self, axis=1)
         if function is np.max:
@@ -167,7 +173,7 @@ class Jet(NDArrayOperatorsMixin):
             return Jet(value, self.smoothing)
         firsts, second = derivatives()
         terms = [
-            (jet if jet.shape == value.shape else np.broadcast_to(jet, value.shape), first)
+            (jet if jet.shape == value.shape else jet.broadcast(value.shape), first)
             for jet, first in zip(inputs, firsts, strict=True)
             if isinstance(jet, Jet)
         ]
@@ -181,7 +187,7 @@ class Jet(NDArrayOperatorsMixin):
             product = (left.T * np.nan_to_num(weights * second, posinf=0, neginf=0).ravel()) @ right
             return total + (product + product.T if len(own) == 2 else product)
 
-        slopes = sum(first[..., None] * jet.slopes for jet, first in own)
+        slopes: Any = sum(first[..., None] * jet.slopes for jet, first in own)
         return Jet(value, self.smoothing, slopes, curvature)
 
     def _rearranged(self, pick: Callable[[Any], Any]) -> "Jet":

@@ -25,7 +25,10 @@ from asktell.search.parts_of_results import PartsTable
 
 POINTS = 5  # per variable and one; the kernel gives the far ones little say in any case
 MOST_POINTS = 150  # the time of a fit grows with the cube of this
-MOST_VARIABLES = 100
+MOST_VARIABLES = 100  # beyond it, MOST_POINTS leave too little for the curvature
+MOST_NOISINESS = 1e4  # a point's noise variance over the centre's, where that is nearly zero
+ERROR_FLOOR = 1e-3  # of the near changes: errors below it are all equally good
+MOST_ADVANTAGE = 3  # so that one exactly modelled constraint cannot outvote the rest
 NEAR = 2  # points per variable and one, by which the parts' forms and errors are judged
 
 
@@ -37,14 +40,16 @@ class PartsModel:
         self.rows, self.centre = table.rows[1:], table.values[0]
         self._changes = table.values[1:] - self.centre
         self._z, self._near = frame(history.points[self.rows]), NEAR * (len(frame.axes) + 1)
+        #: The median distance of the fitted points.
+        self.reach = float(np.median(np.linalg.norm(self._z, axis=1)))
         #: Makes the parts count alike, whatever their units.
         self.units = np.ones(len(self.centre))
         for span, _ in table.layout.values():
             moves = np.linalg.norm(self._changes[: self._near, span], axis=1)
             self.units[span] = float(np.median(moves[moves > 0])) if moves.any() else 1.0
         sizes = ((table.values / self.units) ** 2).sum(axis=1) + TINY
-        self._sizes = np.maximum(sizes[1:] / sizes[0], 1)
-        self.taylor = Taylor(self._z, self._changes / self.units, np.minimum(self._sizes, 1e4))
+        noisiness = np.clip(sizes[1:] / sizes[0], 1, MOST_NOISINESS)
+        self.taylor = Taylor(self._z, self._changes / self.units, noisiness)
         #: A surface that is above 0 where runs are likely to fail.
         self.failure_boundary: Surface | None = None
         self.weights = self.taylor.weights(self._changes)
@@ -82,7 +87,7 @@ class PartsModel:
             self._wholes(self.table.rows[:1]),
             self._through_formulas(point, nothing),
         )
-        slack = 1e-3 * np.abs(self._wholes(self.rows) - given).max(axis=0)
+        slack = ERROR_FLOOR * np.abs(self._wholes(self.rows) - given).max(axis=0)
         return self.history.noisy or np.allclose(np.hstack(worked_out), given, 1e-6, slack)
 
     def predict(self, points: Floats) -> tuple[Floats, Floats]:
@@ -91,8 +96,7 @@ class PartsModel:
 
     def reaches(self, points: Floats) -> NDArray[np.bool_]:
         """Whether each lies among the fitted points, beyond which a Taylor series is no guide."""
-        reach = np.median(np.linalg.norm(self._z, axis=1))
-        return np.asarray(np.linalg.norm(self.frame(points), axis=1) <= reach)
+        return np.asarray(np.linalg.norm(self.frame(points), axis=1) <= self.reach)
 
     def columns(self, parts: Any) -> dict[str, Any]:
         """Rows of all parts side by side, as the formulas take them."""
@@ -130,9 +134,9 @@ class PartsModel:
             with suppress(Singular):
                 whole = Taylor(self._z, own[:, None], np.ones(len(own)))
                 misses = np.abs(whole.left_out(own[:, None])[:, 0] - own)[: self._near]
-                floor = 1e-3 * np.abs(own[: self._near]).mean() + TINY
+                floor = ERROR_FLOOR * np.abs(own[: self._near]).mean() + TINY
                 ratios.append(np.median(np.log((misses + floor) / (errors + floor))))
-        return float(np.mean(np.clip(ratios, -3, 3))) if ratios else 0.0
+        return float(np.mean(np.clip(ratios, -MOST_ADVANTAGE, MOST_ADVANTAGE))) if ratios else 0.0
 
     def _wholes(self, rows: Sequence[int]) -> Floats:
         history = self.history

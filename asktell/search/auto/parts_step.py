@@ -32,6 +32,7 @@ DAMPINGS = np.r_[0, np.logspace(-8, -3, 6), np.logspace(-2.5, 1, 15), np.logspac
 ]
 PENALTY = 30.0  # on a violation beside the objective, both divided by their slopes
 ENOUGH = 1e-3  # the share of the gain so far below which another iteration is not worth its time
+ENOUGH_OF_WIDTH = 0.03  # the same, as a share of the width, where there are kinks
 LEAST_CURVATURE = 1e-15  # of the largest, below which an eigenvalue is only rounding
 
 
@@ -105,7 +106,11 @@ class _Step:
                 if not (gain := merit.value[0] - values.min()) > 0:
                     break
                 u = tried[values.argmin()]
-                if gain < (0.03 * share if has_kinks else ENOUGH * (first.value[0] - values.min())):
+                if gain < (
+                    ENOUGH_OF_WIDTH * share
+                    if has_kinks
+                    else ENOUGH * (first.value[0] - values.min())
+                ):
                     break
             path.append(u)
             if share < FINE_ENOUGH * np.linalg.norm(u):
@@ -138,7 +143,7 @@ class _Step:
         room = np.where(moves > 0, self._high - u, self._low - u) / np.where(moves, moves, np.nan)
         reach = np.fmin.reduce(np.where(room > 0, room, np.nan), axis=1, initial=1.0)
         short = u + (reach[:, None] * (1 + 1e-12) * moves)[reach < 1]
-        return np.clip(np.nan_to_num(np.vstack([tried, short])), self._low, self._high)
+        return np.asarray(np.clip(np.nan_to_num(np.vstack([tried, short])), self._low, self._high))
 
     def _merit(self, u: Floats, *, with_slopes: bool) -> Jet:
         model, problem, smoothing = self._model, self._model.history.problem, self._smoothing
@@ -164,9 +169,9 @@ class _Step:
                 [s.of_rows(columns) for s in constraint.sides], rounded=False
             )
         if boundary := model.failure_boundary:
-            slopes = (self._to_z @ boundary.gradient(z[0]))[None] if with_slopes else None
+            rise = (self._to_z @ boundary.gradient(z[0]))[None] if with_slopes else None
             bend = self._to_z @ boundary.curvature @ self._to_z.T
-            margins.append(Jet(boundary(z), smoothing, slopes, lambda w: w[0] * bend))
+            margins.append(Jet(boundary(z), smoothing, rise, lambda w: w[0] * bend))
         # What no variable moves is left out, whether or not it holds.
         terms = [
             t if isinstance(t, Jet) else None for t in (*objectives, *map(curves.as_curve, margins))

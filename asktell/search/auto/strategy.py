@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from asktell.search.auto.cycle import Cycle
-from asktell.search.auto.descent import Descent, DescentStep
+from asktell.search.auto.descent import Descent
+from asktell.search.auto.descent_step import DescentStep
 from asktell.search.auto.infill import Infill
 from asktell.search.auto.initial_design import InitialDesign
 from asktell.search.auto.surrogates import model_size
@@ -16,8 +17,6 @@ from asktell.search.strategy import Memo, Proposal, restored, stored
 from asktell.search.threads import one_blas_thread
 from asktell.settings import check_range
 
-RESTART_STALLED = False
-STENCIL = True
 MOST_CANDIDATES = 1_000  # by default, which keeps a proposal quick with many variables
 POPULATION_RANGE = (4, 20_000)  # a mutation takes four members; the top is far above real use
 TRIALS_RANGE = (1, 10_000)  # the top bounds the memory that a proposal takes
@@ -76,6 +75,10 @@ class Auto:
     5. A cycle ends when it has converged, has stalled or cannot catch up with an earlier one. The
        next begins across the whole cube, or from the best point so far.
 
+    If an objective or a constraint is a formula of several outputs, those parts are modelled too
+    (`parts_model.py`). A cycle then first descends on that model (`descent.py`), and step 3 filters
+    its candidates with it wherever it predicts better.
+
     `mixed.py` adapts this to discrete variables, and `front.py` to several objectives. Each part
     cites its sources, and docs/search.md measures what the parts are worth.
     """
@@ -103,22 +106,10 @@ class Auto:
         return self._cycle.members if len(self._cycle.members) == self._population(history) else []
 
     def propose(self, history: History, rng: np.random.Generator) -> Proposal:
-        tuning, size = self.tuning, self._population(history)
         with one_blas_thread(), np.errstate(all="ignore"):
-            proposal = self._descend(history, rng) if history.parts.are_of_use() else None
-            if not proposal and tuning.restarts and self._cycle.is_over(history, tuning, size):
-                self.restart(history, rng)
-            cycle = self._cycle
-            cycle.initial_design.plan(history, tuning, rng)
-            planned = cycle.wants_planned_point(history)
-            if proposal:
-                pass
-            elif planned or not cycle.can_search(history):
-                proposal = Proposal(cycle.initial_design.next_point(history, rng, planned=planned))
-            else:
-                infill = Infill(history, cycle, tuning, rng, size)
-                proposal = infill.propose(self._options.candidate_count(history, tuning))
-        proposal.memo = {CYCLE_KEY: cycle.number, **(proposal.memo or {})}
+            has_parts = self.tuning.use_parts and history.parts.are_of_use()
+            proposal = (has_parts and self._descend(history, rng)) or self._search(history, rng)
+        proposal.memo = {CYCLE_KEY: self._cycle.number, **(proposal.memo or {})}
         return proposal
 
     def observe(self, history: History, row: int, memo: Memo | None) -> None:
@@ -144,40 +135,32 @@ class Auto:
     def restart(self, history: History, rng: np.random.Generator) -> None:
         self._cycle = self._cycle.successor(history, self.tuning, rng)
 
+    def _search(self, history: History, rng: np.random.Generator) -> Proposal:
+        tuning, size = self.tuning, self._population(history)
+        if tuning.restarts and self._cycle.is_over(history, tuning, size):
+            self.restart(history, rng)
+        cycle = self._cycle
+        cycle.initial_design.plan(history, tuning, rng)
+        planned = cycle.wants_planned_point(history)
+        if planned or not cycle.can_search(history):
+            return Proposal(cycle.initial_design.next_point(history, rng, planned=planned))
+        infill = Infill(history, cycle, tuning, rng, size)
+        return infill.propose(self._options.candidate_count(history, tuning))
+
     def _descend(self, history: History, rng: np.random.Generator) -> Proposal | None:
-        """Follow a model of the parts, for as long as that leads anywhere."""
-        cycle, space = self._cycle, history.space
-        design, descent = cycle.initial_design, cycle.descent
+        cycle, design, descent = self._cycle, self._cycle.initial_design, self._cycle.descent
         design.plan(history, self.tuning, rng)
         # From the user's start, the first steps take the place of the initial design.
-        if (
-            not cycle.number
-            and not design.used
-            and history.size == 1
-            and not (history.failed(0) or space.unordered.size)
-        ):
+        is_at_start = history.size == 1 and not (cycle.number or design.used or history.failed(0))
+        if is_at_start and not history.space.unordered.size:
             descent.start, design.used = 0, design.size
-        if cycle.wants_planned_point(history) or descent.is_stalled:
+        if cycle.wants_planned_point(history) or descent.is_resting:
             return None
-        if descent.start is None and cycle.members and STENCIL:
+        if descent.start is None and cycle.members:
             descent.start = cycle.members[0]
         if (point := descent.first_step(history)) is not None:
             return Proposal(point)
-        if not cycle.members:
-            return None
-        nearby = list(dict.fromkeys(cycle.members + cycle.nearby))
-        step = DescentStep(
-            history, descent, nearby, cycle.members[0], cycle.incumbent, cycle.caution, rng
-        )
-        proposal = step.propose()
-        is_plain = not (space.discrete.size or history.noisy or history.watched_generations)
-        if (
-            (descent.has_converged or (descent.is_stalled and RESTART_STALLED))
-            and is_plain
-            and self.tuning.restarts
-        ):
-            self.restart(history, rng)
-        return proposal
+        return DescentStep(history, cycle, rng).propose() if cycle.members else None
 
     def _population(self, history: History) -> int:
         return self._options.population or self.tuning.population_size(history.space.dimension)

@@ -109,7 +109,8 @@ class Surrogates:
 
         #: A model of the parts of the objectives and constraints, if that predicts better.
         self.parts: PartsModel | None = None
-        if self.fit and not (smoothed or bad[0] or distances[0]) and history.parts.are_of_use():
+        has_parts = tuning.use_parts and history.parts.are_of_use()
+        if has_parts and self.fit and not (smoothed or bad[0] or distances[0]):
             parts = PartsModel.round(history, rows.tolist(), frame, int(rows[0]))
             self.parts = parts if parts and parts.advantage() > 0 else None
 

@@ -19,9 +19,10 @@ SECOND, THIRD, REMAINDER = 2.0, 1.0, 3.0
 LENGTHS = np.array([0.3, 1, 3, 10, 30, 100, 1000])
 #: The noise levels to choose from, as shares of the variance that the slopes give at that distance.
 NOISES = np.array([1e-13, 1e-6, 1e-4, 1e-2, 0.3])
-NOISE_DOUBT = 2.0  # in log likelihood: rounding or noise is assumed only on clear evidence
-SMOOTH_NOISE_DOUBT = 40.0
-WHITENESS = 30.0
+#: In twice the log likelihood: the evidence needed for noise that the outputs bear out, and for
+#: noise that they do not, which is more often a response that the series cannot follow.
+NOISE_DOUBT, SMOOTH_NOISE_DOUBT = 2.0, 40.0
+WHITENESS = 30.0  # noise may be this many times `_noise_bound`, which errs low, and be borne out
 ROUNDING = 1e-14  # of each point's own variance, which keeps the system solvable
 
 
@@ -60,7 +61,9 @@ class Taylor:
         self.length = reach * float(LENGTHS[choice[1]])
         self._nodes, self._noise = z / self.length, float(noises[choice])
         self._inverse: Floats = inverses[choice]
-        self._surprise = self._inverse - self._inverse @ gram @ self._inverse / (variances[choice] + TINY)
+        self._surprise = self._inverse - self._inverse @ gram @ self._inverse / (
+            variances[choice] + TINY
+        )
         #: The distance at which the slopes make as much of a change as the noise does.
         self.noise_length = (
             self.length * np.sqrt(self._noise) if choice[0] and is_white[choice] else 0.0
@@ -96,7 +99,7 @@ class Taylor:
     def slope_doubt(self, at: Floats, pending: Floats) -> Floats:
         """The covariance of the slopes at a point once `pending` is in too. With no data it is 1."""
         nodes = np.vstack([self._nodes * self.length, pending, np.zeros(len(at))]) - at
-        # The value at the point is free, which a large constant term stands for.
+        # The value at the point is unknown, so only differences between nodes count.
         scaled = nodes / self.length
         kernel = _with_remainder(scaled @ scaled.T) + self._noise * np.eye(len(nodes))
         nearest = int((scaled * scaled).sum(axis=1).argmin())

@@ -27,6 +27,7 @@ class Tuning:
 
     # The surrogates.
     use_model: bool = True  # or else the Lipschitz bound
+    use_parts: bool = True  # whether the outputs behind a formula are modelled
     model_points: float = 0.7  # times (n + 1)(n + 2), which is twice the terms of a quadratic
     most_model_points: int = 400  # the time of a fit grows with the cube of this
     most_modelled_variables: int = 150  # beyond it, so few points say little about curvature
