@@ -180,3 +180,13 @@ def test_the_largest_of_a_steady_number_of_rows_gains_without_an_edit(tmp_path):
     asktell.run(study, simulator)
     assert study.best.value == pytest.approx(0.105933, abs=2e-5)
     assert list(study.best.outputs) == ["value"] and engine_of(study).records[0].rows
+
+
+def test_a_choice_that_wins_only_once_the_others_have_followed_it():
+    def model(a, k, c, law):
+        curve = a * np.exp(-k * T) if law == "exponential" else 2 * a / (1 + 3 * k * T) - 2
+        return {"r": curve + c - (3 * np.exp(-0.7 * T) + 0.5)}
+
+    variables = DECAY | {"law": Choice(["hyperbolic", "exponential"], start="hyperbolic")}
+    for seed in (1, 2, 3):
+        assert best_of(variables, model, 70, minimize="sum(r^2)", seed=seed).best.value < 1e-8

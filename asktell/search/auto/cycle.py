@@ -58,6 +58,8 @@ class Cycle:
     initial_design: InitialDesign = field(default_factory=InitialDesign)
 
     descent: Descent = field(default_factory=Descent)
+    #: The values of the choices at which this cycle and earlier ones have descended.
+    descended: list[list[float]] = field(default_factory=list)
 
     #: The best complete rows, best first.
     members: list[int] = field(default_factory=list)
@@ -104,7 +106,13 @@ class Cycle:
             and history.space.dimension >= LEAST_VARIABLES_TO_VARY
         ):
             initial_design = InitialDesign(1.0, incumbent, tuning.varied)
-        return Cycle(self.number + 1, incumbent, initial_design, caution=self.caution)
+        return Cycle(
+            self.number + 1,
+            incumbent,
+            initial_design,
+            descended=self.descended,
+            caution=self.caution,
+        )
 
     def wants_planned_point(self, history: History) -> bool:
         return self.initial_design.used + self._useful_imports(history) < self.initial_design.size
@@ -145,7 +153,8 @@ class Cycle:
             return (
                 self.idle > (history.watched_generations + SPARE_GENERATIONS) * size + BASE_PATIENCE
             )
-        if self.descent.is_finished and not (space.discrete.size or history.noisy):
+        has_steps = space.discrete.size > space.unordered.size
+        if self.descent.is_finished and not (has_steps or history.noisy):
             return True
         in_flight = PATIENCE_PER_PENDING * len(history.pending)
         if self.idle > tuning.patience * space.dimension + BASE_PATIENCE + in_flight:

@@ -16,9 +16,9 @@ from asktell.search.repair import repaired
 from asktell.search.strategy import Memo
 
 # The first steps, which give the slopes at the start.
-FIRST_STEP = 0.01  # of the cube: well above printed digits, and short enough to be nearly linear
+FIRST_STEP = 0.025  # of the cube: well above printed digits, and short enough to be nearly linear
 FIRST_SHARE = 0.05  # of the variable's own value at most, since wide bounds say little of its scale
-LEAST_FIRST = 0.03  # of FIRST_STEP, so that a value near zero is still moved
+LEAST_FIRST = 0.012  # of FIRST_STEP, so that a value near zero is still moved
 
 # The trust region, which follows the ratio of the real gain to the predicted one.
 GOOD_RATIO, POOR_RATIO = 0.7, 0.1  # the customary thresholds

@@ -30,7 +30,7 @@ OTHER_RADII = (2.5, 0.4)
 PENDING_GAP = 0.01  # of a step's length; each result moves the step, and even a small move pays
 
 # Probes.
-DOUBT = 1.0  # one is made if the slopes err by this many times what the curvature does
+DOUBT = 1.8  # one is made if the slopes err by this many times what the curvature does
 MOST_DOUBT = 0.5  # and in any case where half of the slope is unknown
 PROBE_LENGTH = 0.2  # of the radius, so that it measures slope and little curvature
 LEAST_REACH = 0.1  # of the radius: the slopes must hold this far before the descent may end
@@ -39,7 +39,7 @@ PROBE_FACTORS = (1.0, 3.0, 0.5)  # other lengths, for where the first repeats a 
 # The variables' scales.
 SCALING = 0.8  # the power of a variable's effect; below 1, as a weak one may still bend sharply
 SCALING_RATE = 0.1  # how fast the scales follow the effects
-LIKELIHOOD_RATE = 0.4  # the most by which their logarithms follow the likelihood in one fit
+LIKELIHOOD_RATE = 0.3  # the most by which their logarithms follow the likelihood in one fit
 STRONG_GAIN = 3.0  # in log likelihood, from which they follow at nearly that rate
 LEAST_SCALE = 1e-4  # of the largest, so that an idle variable cannot make the model singular
 COUNTED_SCALE = (
@@ -53,7 +53,7 @@ HOPELESS = 0.01  # of the gap to an earlier cycle's best: a smaller gain will no
 SAME_BASIN = 0.003  # of the cube: this near an earlier best, nothing new is found
 PATIENCE = 4  # results per variable and one without progress, enough to renew every slope twice
 ADVANTAGE_RATE = 0.25  # averages over about four fits, since that of one is erratic
-LEAST_ADVANTAGE = -1.0  # the parts err about three times as much as the whole
+LEAST_ADVANTAGE = -1.4  # the parts err about four times as much as the whole
 CLEAR_ADVANTAGE = -0.3  # they err hardly more
 
 

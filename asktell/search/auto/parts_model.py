@@ -23,7 +23,7 @@ from asktell.search.auto.tuning import TINY
 from asktell.search.history import History
 from asktell.search.parts_of_results import PartsTable
 
-POINTS = 5  # per variable and one; the kernel gives the far ones little say in any case
+POINTS = 4  # per variable and one; the kernel gives the far ones little say in any case
 MOST_POINTS = 150  # the time of a fit grows with the cube of this
 MOST_VARIABLES = 100  # beyond it, MOST_POINTS leave too little for the curvature
 MOST_NOISINESS = 1e4  # a point's noise variance over the centre's, where that is nearly zero

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from asktell.problem.space import Floats
 from asktell.search.auto.cycle import Cycle
 from asktell.search.auto.descent import Descent
 from asktell.search.auto.descent_step import DescentStep
@@ -20,6 +21,7 @@ from asktell.settings import check_range
 MOST_CANDIDATES = 1_000  # by default, which keeps a proposal quick with many variables
 POPULATION_RANGE = (4, 20_000)  # a mutation takes four members; the top is far above real use
 TRIALS_RANGE = (1, 10_000)  # the top bounds the memory that a proposal takes
+MOST_DESCENTS = 12  # for the values of choices; beyond so many, breeding picks among them
 NEARBY_MODELS = 2  # rows are kept for twice the largest model, since the best point moves
 
 # The trust region. Its new radius is a multiple of the last step's length.
@@ -154,6 +156,12 @@ class Auto:
         is_at_start = history.size == 1 and not (cycle.number or design.used or history.failed(0))
         if is_at_start and not history.space.unordered.size:
             descent.start, design.used = 0, design.size
+        if descent.is_resting and (point := self._other_choice(history)) is not None:
+            self.restart(history, rng)
+            design = self._cycle.initial_design = InitialDesign()
+            design.plan(history, self.tuning, rng)
+            design.used = design.size
+            return Proposal(point)
         if cycle.wants_planned_point(history) or descent.is_resting:
             return None
         if descent.start is None and cycle.members:
@@ -161,6 +169,32 @@ class Auto:
         if (point := descent.first_step(history)) is not None:
             return Proposal(point)
         return DescentStep(history, cycle, rng).propose() if cycle.members else None
+
+    def _other_choice(self, history: History) -> Floats | None:
+        """The best point with one choice changed, to values that no descent has had yet.
+
+        A choice may be the better one only after the other variables have followed it.
+        """
+        cycle, space = self._cycle, history.space
+        if not (self.tuning.restarts and space.unordered.size):
+            return None
+        leaders = cycle.members[:1] + ([] if cycle.incumbent is None else [cycle.incumbent])
+        best = history.points[min(leaders, key=history.rank)]
+        own = history.points[cycle.members[0], space.unordered].tolist()
+        cycle.descended += [own] if own not in cycle.descended else []
+        for axis in space.unordered if len(cycle.descended) < MOST_DESCENTS else ():
+            points = np.tile(best, (space.levels[axis], 1))
+            points[:, axis] = (np.arange(space.levels[axis]) + 0.5) / space.levels[axis]
+            for point in space.snap(points):
+                if (choices := point[space.unordered].tolist()) not in cycle.descended:
+                    cycle.descended.append(choices)
+                    if history.admits(point):
+                        return np.asarray(point)
+        if cycle.number < len(cycle.descended) and (lead := leaders[-1]) not in cycle.members:
+            # The last of them is done, so breeding goes on from the best of all.
+            cycle.members = history.best_first([lead, *cycle.members]).tolist()
+            cycle.nearby.append(lead)
+        return None
 
     def _population(self, history: History) -> int:
         return self._options.population or self.tuning.population_size(history.space.dimension)

@@ -14,7 +14,7 @@ from asktell.search.auto.model import Singular
 from asktell.search.auto.tuning import TINY
 
 #: The variances of the terms of degree 2 and 3 and of the remainder, beside 1 for the slopes.
-SECOND, THIRD, REMAINDER = 2.0, 1.0, 3.0
+SECOND, THIRD, REMAINDER = 1.0, 1.0, 1.0
 #: The scales to choose from, over which the terms are about equal, in distances of the near points.
 LENGTHS = np.array([0.3, 1, 3, 10, 30, 100, 1000])
 #: The noise levels to choose from, as shares of the variance that the slopes give at that distance.
