@@ -190,3 +190,11 @@ def test_a_choice_that_wins_only_once_the_others_have_followed_it():
     variables = DECAY | {"law": Choice(["hyperbolic", "exponential"], start="hyperbolic")}
     for seed in (1, 2, 3):
         assert best_of(variables, model, 70, minimize="sum(r^2)", seed=seed).best.value < 1e-8
+
+
+@pytest.mark.parametrize("workers", [1, 4])
+def test_a_start_in_a_failing_region_is_left(workers):
+    def model(a, k, c):
+        return None if a < 2.5 else decay(a, k, c)
+
+    assert best_of(DECAY, model, 70, workers, minimize="sum(r^2)").best.value < 1e-4

@@ -32,7 +32,7 @@ PENDING_GAP = 0.01  # of a step's length; each result moves the step, and even a
 # Probes.
 DOUBT = 1.8  # one is made if the slopes err by this many times what the curvature does
 MOST_DOUBT = 0.5  # and in any case where half of the slope is unknown
-PROBE_LENGTH = 0.2  # of the radius, so that it measures slope and little curvature
+PROBE_LENGTH = 0.12  # of the radius, so that it measures slope and little curvature
 LEAST_REACH = 0.1  # of the radius: the slopes must hold this far before the descent may end
 PROBE_FACTORS = (1.0, 3.0, 0.5)  # other lengths, for where the first repeats a point
 
@@ -52,6 +52,7 @@ LEAST_STEP = 1e-8  # of the cube, for a value that tends to zero
 HOPELESS = 0.01  # of the gap to an earlier cycle's best: a smaller gain will not close it
 SAME_BASIN = 0.003  # of the cube: this near an earlier best, nothing new is found
 PATIENCE = 4  # results per variable and one without progress, enough to renew every slope twice
+ROUNDS = 3  # of the pending runs besides, since those were chosen from older results
 ADVANTAGE_RATE = 0.25  # averages over about four fits, since that of one is erratic
 LEAST_ADVANTAGE = -1.4  # the parts err about four times as much as the whole
 CLEAR_ADVANTAGE = -0.3  # they err hardly more
@@ -78,7 +79,7 @@ class DescentStep:
         radius = descent.radius or (FIRST_RADIUS if is_first else min(model.reach, FIRST_RADIUS))
         radius = max(radius, NOISE_MARGIN * model.taylor.noise_length)
         descent.radius = min(radius, math.sqrt(self._n))
-        is_stuck = descent.idle > PATIENCE * (self._n + 1) + len(history.pending)
+        is_stuck = descent.idle > PATIENCE * (self._n + 1) + ROUNDS * len(history.pending)
         if is_stuck or descent.advantage < LEAST_ADVANTAGE or radius < LEAST_STEP / 100:
             return self._rest(model)
         if any(map(history.failed, self._nearby)):

@@ -21,6 +21,7 @@ from asktell.settings import check_range
 MOST_CANDIDATES = 1_000  # by default, which keeps a proposal quick with many variables
 POPULATION_RANGE = (4, 20_000)  # a mutation takes four members; the top is far above real use
 TRIALS_RANGE = (1, 10_000)  # the top bounds the memory that a proposal takes
+START_WIDTH = 0.1  # of the cube: workers that the first steps leave idle look round the start
 MOST_DESCENTS = 12  # for the values of choices; beyond so many, breeding picks among them
 NEARBY_MODELS = 2  # rows are kept for twice the largest model, since the best point moves
 
@@ -156,6 +157,10 @@ class Auto:
         is_at_start = history.size == 1 and not (cycle.number or design.used or history.failed(0))
         if is_at_start and not history.space.unordered.size:
             descent.start, design.used = 0, design.size
+            design.centre, design.width = 0, START_WIDTH
+        elif design.centre == descent.start == 0 and history.failed(0):
+            cycle.initial_design, cycle.descent = InitialDesign(), Descent()
+            return None
         if descent.is_resting and (point := self._other_choice(history)) is not None:
             self.restart(history, rng)
             design = self._cycle.initial_design = InitialDesign()
