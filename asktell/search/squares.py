@@ -63,7 +63,8 @@ class Squares:
         values, fit = self.problem.completed(result), self.problem.fit
         with suppress(Undefined, KeyError):
             if self.terms or not fit:
-                return [Part(term.text, np.atleast_1d(term(values))) for term in self.terms]
+                parts = [Part(term.text, np.atleast_1d(term(values))) for term in self.terms]
+                return [part for part in parts if part.residuals.size]
             residuals = fit.residuals(values)
             return [Part(d.title, residuals[name], d) for name, d in fit.data_sets.items()]
         return []

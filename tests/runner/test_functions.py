@@ -66,7 +66,7 @@ def test_inside_a_running_event_loop():
 def test_exceptions_fail_the_trial_and_a_row_of_them_stops_the_run():
     asktell.run(study := new(), lambda a, b: 1 / (a > 0.3))
     assert {t.reason for t in study.trials} == {None, "ZeroDivisionError: division by zero"}
-    with pytest.raises(AsktellError, match=r"(?s)all 10 runs.*SystemExit: 3"):
+    with pytest.raises(AsktellError, match=r"(?s)all 10 trials.*SystemExit: 3"):
         asktell.run(new(100), lambda a, b: sys.exit(3))
 
 

@@ -161,6 +161,6 @@ def test_results_are_stored_while_a_proposal_is_being_made(tmp_path, monkeypatch
 def test_states_keep_the_keys_that_released_study_files_have(settings, keys):
     study = Study([(0, 1)] * 2, seed=1, **settings)
     study.ask()
-    strategy = engine_of(study)._proposer._strategy
+    strategy = engine_of(study)._asker._proposer._strategy
     strategy.state = state = strategy.state
     assert keys <= state.keys() and strategy.state == state

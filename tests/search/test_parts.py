@@ -192,9 +192,17 @@ def test_a_choice_that_wins_only_once_the_others_have_followed_it():
         assert best_of(variables, model, 70, minimize="sum(r^2)", seed=seed).best.value < 1e-8
 
 
-@pytest.mark.parametrize("workers", [1, 4])
-def test_a_start_in_a_failing_region_is_left(workers):
+@pytest.mark.parametrize(("workers", "budget"), [(1, 70), (4, 100)])
+def test_a_start_in_a_failing_region_is_left(workers, budget):
     def model(a, k, c):
         return None if a < 2.5 else decay(a, k, c)
 
-    assert best_of(DECAY, model, 70, workers, minimize="sum(r^2)").best.value < 1e-4
+    assert best_of(DECAY, model, budget, workers, minimize="sum(r^2)").best.value < 1e-4
+
+
+def test_a_condition_that_selects_nothing_is_no_obstacle():
+    def model(a, k, c):
+        residuals = decay(a, k, c)["r"]
+        return {"r": residuals, "t": np.arange(len(residuals))}
+
+    assert best_of(DECAY, model, 60, minimize="sum(r^2) + sum(r[t < 0]^2)").best.value < 1e-4

@@ -183,12 +183,17 @@ class Jet(NDArrayOperatorsMixin):
             total = sum(jet.curvature(weights * first) for jet, first in own)
             if second is None:
                 return total
-            left, right = (own[at][0].slopes.reshape(value.size, -1) for at in (0, -1))
+            left, right = (own[at][0]._flat_slopes() for at in (0, -1))
             product = (left.T * np.nan_to_num(weights * second, posinf=0, neginf=0).ravel()) @ right
             return total + (product + product.T if len(own) == 2 else product)
 
         slopes: Any = sum(first[..., None] * jet.slopes for jet, first in own)
         return Jet(value, self.smoothing, slopes, curvature)
+
+    def _flat_slopes(self) -> Floats:
+        """A row for each element, of which a condition may have selected none."""
+        assert self.slopes is not None
+        return self.slopes.reshape(self.size, self.slopes.shape[-1])
 
     def _rearranged(self, pick: Callable[[Any], Any]) -> "Jet":
         if self.slopes is None:
@@ -197,7 +202,7 @@ class Jet(NDArrayOperatorsMixin):
         return Jet(
             pick(self.value),
             self.smoothing,
-            self.slopes.reshape(self.size, -1)[places],
+            self._flat_slopes()[places],
             lambda weights: self.curvature(
                 np.bincount(places.ravel(), weights.ravel(), self.size).reshape(self.shape)
             ),
