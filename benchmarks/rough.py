@@ -67,7 +67,7 @@ def ngspice_ripple(strategy: str, seed: int) -> float:
             Path(__file__).parent.parent / "examples/ngspice", folder, dirs_exist_ok=True
         )
         file = read_study_file(Path(folder, "study.toml"))
-        keywords = file.given | {"seed": seed, "strategy": strategy}
+        keywords = file.given | {"seed": seed, "strategy": strategy, "fit": None}
         study = asktell.Study(path=Path(folder, "benchmark.db"), **keywords)
         asktell.run(study, file.simulator)
         return study.best.value
