@@ -116,15 +116,9 @@ class Definition:
 
     def differences(self, new: "Definition") -> list[str]:
         """How `new` poses another problem."""
-        found = []
-        for name in self.variables | new.variables:
-            was, now = (_without_start(d.variables.get(name)) for d in (self, new))
-            if was is None or now is None:
-                found.append(f"variable {name!r} is {'new' if was is None else 'missing'}")
-            elif was != now:
-                found.append(f"variable {name!r} was {_listed(was)} and is now {_listed(now)}")
-        if not found and list(self.variables) != list(new.variables):
-            found.append(f"the variables were in the order {', '.join(self.variables)}")
+        variables = ({n: _without_start(v) for n, v in d.variables.items()} for d in (self, new))
+        found = _changed("variable", *variables)
+        found = found or _reordered("variables", self.variables, new.variables)
         for key in ("minimize", "maximize", "constraints"):
             before, after = getattr(self, key), getattr(new, key)
             if _squeezed(before) != _squeezed(after):
@@ -133,15 +127,8 @@ class Definition:
             old, text = (d.derived.get(name, "not defined") for d in (self, new))
             if _squeezed([old]) != _squeezed([text]):
                 found.append(f"the derived input {name} was {old} and is now {text}")
-        for name in self.cases | new.cases:
-            was, now = self.cases.get(name), new.cases.get(name)
-            if was is None or now is None:
-                found.append(f"case {name!r} is {'new' if was is None else 'missing'}")
-            elif was != now:
-                found.append(f"case {name!r} was {_listed(was)} and is now {_listed(now)}")
-        if not found and list(self.cases) != list(new.cases):
-            found.append(f"the cases were in the order {', '.join(self.cases)}")
-        return found
+        found += _changed("case", self.cases, new.cases)
+        return found or _reordered("cases", self.cases, new.cases)
 
 
 def read_keywords(
@@ -242,6 +229,21 @@ def _strategy(given: str | Mapping[str, Any]) -> dict[str, Any]:
     except TypeError as error:
         raise InputError(f"strategy: options must be numbers, texts or lists: {error}") from None
     return spec
+
+
+def _changed(kind: str, old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
+    found = []
+    for name in {**old, **new}:
+        was, now = old.get(name), new.get(name)
+        if was is None or now is None:
+            found.append(f"{kind} {name!r} is {'new' if was is None else 'missing'}")
+        elif was != now:
+            found.append(f"{kind} {name!r} was {_listed(was)} and is now {_listed(now)}")
+    return found
+
+
+def _reordered(kinds: str, old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
+    return [] if list(old) == list(new) else [f"the {kinds} were in the order {', '.join(old)}"]
 
 
 def _without_start(table: dict[str, Any] | None) -> dict[str, Any] | None:
